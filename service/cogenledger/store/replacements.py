@@ -7,9 +7,10 @@ from sqlalchemy import Connection, func, select
 
 from cogenledger.metering.time import Floats, Ints, from_us
 from cogenledger.store import dirty
+from cogenledger.store.appending import append_readings, lock_meters
 from cogenledger.store.in_force import IN_FORCE, NOT_WITHDRAWN
 from cogenledger.store.locks import next_entry
-from cogenledger.store.readings import append_readings, lock_meters, refresh_meter_ends, stored_rows
+from cogenledger.store.readings import refresh_meter_ends, stored_rows
 from cogenledger.store.sql import array_text, instant, run
 from cogenledger.store.tables import IMPORTS, METERS, REPLACEMENTS
 
