@@ -44,7 +44,7 @@ OTHER_UNITS = {"MWh": "GJ", "kWh": "MWh", "GJ": "kWh", "t": "kg", "Nm3": "kNm3"}
 class Rewired:
     """A worked case with random hourly flows. With `levels`, they are measured through random calculated meters."""
 
-    def __init__(self, seed, levels):
+    def __init__(self, seed, levels, max_gap=None):
         self.rng, case = np.random.default_rng(seed), list(FLOWS)[seed % 2]
         text = (CASES / case / "plant.yaml").read_text()
         self.document, totals = yaml.safe_load(text), parse_plant(text).meters
@@ -62,6 +62,8 @@ class Rewired:
             self.wired[name] = totals[name].total_unit, flow
         if levels:
             self._split_uses()
+        for meter in self.meters.values() if max_gap else ():
+            meter["max_gap"] = max_gap
         self.plant = parse_plant(yaml.safe_dump(self.document))
 
     def _wire(self, name, unit, flow, levels):
@@ -159,8 +161,8 @@ class Rewired:
 
 
 @cache
-def whole(seed, levels):
-    case = Rewired(seed, levels)
+def whole(seed, levels, max_gap=None):
+    case = Rewired(seed, levels, max_gap)
     series = {name: case.series(name) for name in case.plant.roles}
     return case, series, case.calculation(series)
 
@@ -174,16 +176,36 @@ def test_the_same_flows_give_the_same_tonnes_however_they_are_metered(seed):
         assert rewired.daily(one.tonnes) == pytest.approx(plain.daily(other.tonnes), rel=1e-9, abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_removing_any_inputs_readings_never_raises_the_er(seed):
-    case, series, calculation = whole(seed, 3)
+@pytest.mark.parametrize(
+    ("seed", "max_gap", "lengths"),
+    [(seed, None, (4, 60)) for seed in range(12)] + [(seed, "90 min", (1, 4)) for seed in range(12, 16)],
+)
+def test_removing_any_inputs_readings_never_raises_the_er(seed, max_gap, lengths):
+    """A silence of up to `max_gap` is no gap. With one below two intervals, a single lost reading is a gap too."""
+    case, series, calculation = whole(seed, 3, max_gap)
     rng, lowered = np.random.default_rng(seed), 0
     for name in rng.permutation(list(case.plant.roles))[:12].tolist():
-        # A silence of up to `max_gap` is no gap: the last reading holds.
         start = int(rng.integers(0, HOURS - 4))
-        lost = slice(start, start + int(rng.integers(4, 60)))
+        lost = slice(start, start + int(rng.integers(*lengths)))
         change_t = case.calculation(series | {name: case.series(name, lost)}).reduction.value.sum()
         change_t -= calculation.reduction.value.sum()
         assert change_t < 1e-6, (name, lost)
         lowered += change_t < -0.01
     assert lowered
+
+
+def test_steam_that_takes_the_state_of_other_hours_is_told():
+    case, name = Rewired(0, 0), "mill_steam_temperature"
+    case.values[name] = np.where(np.arange(HOURS) % 24 < 12, 220.0, 260.0)
+    series = {each: case.series(each) for each in case.plant.roles}
+    complete = case.calculation(series)
+    cool_hours_lost = case.calculation(series | {name: case.series(name, np.r_[24:36, 72:84])})
+    whole_day_lost = case.calculation(series | {name: case.series(name, slice(24, 48))})
+
+    assert cool_hours_lost.reduction.value.sum() > complete.reduction.value.sum()
+    [(first, last, message)] = cool_hours_lost.warnings
+    assert (first, last) == (case.plant.first_day + ONE_DAY, case.plant.first_day + 3 * ONE_DAY)
+    assert message.startswith(f"mill_steam has no pressure or temperature for 24 h of flow between {first} and {last}.")
+    assert whole_day_lost.reduction.value.sum() < complete.reduction.value.sum()
+    assert not complete.warnings
+    assert not whole_day_lost.warnings

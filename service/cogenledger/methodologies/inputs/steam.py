@@ -45,6 +45,7 @@ class SteamState:
         # Saturated steam has one gauge, which then stands in for the unused temperature too.
         means = [self.gauges[0].hourly, self.gauges[-1].hourly]
         with_state = (mass > 0) & ~np.isnan(means[0] + means[1])
+        without_state = (mass > 0) & ~with_state
         if not self.hourly:
             means, mass = list(daily_states(days, mass, *means)), days.by_day(mass)
         self.flowed = mass > 0
@@ -67,6 +68,8 @@ class SteamState:
                 (shift,) = scenario.without.values()
                 scenario.without[self.usable] = self._valid(means, [*shifts[:index], shift, *shifts[index + 1 :]]) * 1.0
         self._state_scenarios(means, valid)
+        if not self.hourly:
+            self._warn_of_hours_at_the_mean(days.by_day(without_state) * valid)
 
     def _enthalpies(self, means: list[Floats], shifts: list[Floats]) -> Floats:
         steps = self.calculation.days.day_of_hour if self.hourly else slice(None)
@@ -115,6 +118,20 @@ class SteamState:
             creep.estimated = True
         for changes in self.meter.gap_changes:
             changes |= filled(~self.flowed & (self.meter.unmeasured_h.value > 0))
+
+    def _warn_of_hours_at_the_mean(self, daily_hours: Floats) -> None:
+        """Steam in an hour with no state counts at its day's mean. That can err either way, so it is never silent."""
+        days = self.calculation.days
+        month = np.cumsum(days.month_starts)
+        for number in np.unique(month[daily_hours > 0]).tolist():
+            affected = np.flatnonzero((month == number) & (daily_hours > 0))
+            first, last = days.days[affected[0]], days.days[affected[-1]]
+            when = f"on {first}" if first == last else f"between {first} and {last}"
+            message = (
+                f"{self.name} has no pressure or temperature for {daily_hours[affected].sum():.0f} h of flow {when}. "
+                "That steam counts at the mean state of the day's other hours, so its energy may be too high or low."
+            )
+            self.calculation.warnings.append((first, last, message))
 
     def enthalpy(self, state: list[Expr]) -> Expr:
         """IF97 at a state; saturated vapour below saturation, and 0 where the pressure is 0."""
