@@ -72,6 +72,7 @@ def test_a_redirect_is_no_delivery(status):
     assert server.methods == ["POST"]
 
 
+@pytest.mark.slow
 def test_a_slow_webhook_gets_its_message_once():
     with receiver(delay_s=6) as server:
         assert sent_to(server) is None

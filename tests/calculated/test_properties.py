@@ -167,6 +167,7 @@ def whole(seed, levels, max_gap=None):
     return case, series, case.calculation(series)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_the_same_flows_give_the_same_tonnes_however_they_are_metered(seed):
     (_, _, plain), (case, _, rewired) = whole(seed, 0), whole(seed, 3)
@@ -176,6 +177,7 @@ def test_the_same_flows_give_the_same_tonnes_however_they_are_metered(seed):
         assert rewired.daily(one.tonnes) == pytest.approx(plain.daily(other.tonnes), rel=1e-9, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "max_gap", "lengths"),
     [(seed, None, (4, 60)) for seed in range(12)] + [(seed, "90 min", (1, 4)) for seed in range(12, 16)],

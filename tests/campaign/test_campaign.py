@@ -6,6 +6,8 @@ from tests.campaign.cases import run_site
 from tests.campaign.report import outcome_line
 from tests.campaign.sites import REWIRED
 
+pytestmark = pytest.mark.slow
+
 PLANTS, FAULTS_EACH = 12, 3
 
 

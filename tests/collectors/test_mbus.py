@@ -24,6 +24,8 @@ from tests.collectors.running import collecting, probed
 from tests.support.plants import shared
 from tests.support.processes import wait_for
 
+pytestmark = pytest.mark.slow
+
 HEAT = {"heat": {"quantity": "energy"}}
 UNITS = {"heat": "MWh", "other": "MWh", "warm": "degC", "spread": "degC", "old": "GJ", "pressure": "barg"}
 GAS_UNITS = {"gas": "Nm3", "gas_flow": "Nm3/h", "water": "m3"}

@@ -146,6 +146,7 @@ def test_any_one_damaged_byte_or_lost_end_is_refused():
                 decode(damaged)
 
 
+@pytest.mark.slow
 def test_fuzzed_frames_with_a_right_checksum_give_finite_values_or_a_message(frames):
     rng, outcomes = random.Random(1), Counter()
     for _ in range(8000):

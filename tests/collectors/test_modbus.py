@@ -18,6 +18,8 @@ from cogenledger_collectors.modbus.poller import GatewayPoller
 from tests.collectors.mocks import Gateway, plan_for, with_crc, write_plant
 from tests.support.processes import free_port, wait_for
 
+pytestmark = pytest.mark.slow
+
 SCHEMES = ["modbus-tcp", "modbus-rtu-tcp", "modbus-rtu"]
 OWN_ADDRESS = {address: address for address in range(400)}
 

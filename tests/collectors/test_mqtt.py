@@ -23,6 +23,8 @@ from tests.collectors.mocks import FakeService, Mosquitto, plan_for
 from tests.support.processes import program, wait_for
 from tests.support.proxy import Proxy
 
+pytestmark = pytest.mark.slow
+
 NOW = 1748731311
 BARE = {"m": {"topic": "t"}}
 TIMED = {"m": {"topic": "t", "value": "v", "time": "ts"}}

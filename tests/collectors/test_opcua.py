@@ -28,6 +28,8 @@ from tests.collectors.running import collecting, probed
 from tests.support.processes import free_port, wait_for
 from tests.support.proxy import Proxy
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):

@@ -19,6 +19,8 @@ from cogenledger_collectors.spool import FILE_NAME, Spool, claim
 from tests.collectors.mocks import FakeService
 from tests.support.processes import wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def numbered(first, last, meter="m"):
     return [{"meter": meter, "time": iso_time(1.75e9 + n), "value": float(n)} for n in range(first, last)]

@@ -132,6 +132,7 @@ def test_collect(tmp_path):
     assert statuses["a"].meter_errors == {"spare": "No such file or directory"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "meter", "library"), [("line", "polled", "pymodbus"), ("radio", "power", "paho")])
 def test_a_collector_loads_only_the_library_that_it_uses(tmp_path, name, meter, library):
     """The plant file has every protocol, so this also shows that loading their settings imports no library."""

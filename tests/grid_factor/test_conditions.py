@@ -171,6 +171,7 @@ def test_the_simple_adjusted_margin_from_hourly_load(grid):
         grid(plants, load=load(hours=8000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("low", "allowed"), [(101, True), (99, False)])
 def test_must_run_plants_below_the_lowest_load_allow_the_simple_margin(grid, low, allowed):
     answer = grid(years(*[(876, 438, 1)] * 3), load=load(2023, 3 * 8760 + 24, low))

@@ -38,6 +38,7 @@ def total(result):
     return result.summary.meters[0].total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS, ids=lambda layout: layout.__name__)
 def test_one_series_in_every_layout_zone_and_unit_gives_the_same_hours(read, layout):
     chance = random.Random(layout.__name__)

@@ -168,6 +168,7 @@ def test_units_that_must_not_convert_silently(unit, other):
         units.conversion(unit, other)
 
 
+@pytest.mark.slow
 @given(st.data())
 def test_a_damaged_file_is_valid_or_gets_a_message(data):
     text = data.draw(st.sampled_from([STEADY, TRIGENERATION]))

@@ -84,6 +84,7 @@ def test_check_names_the_line_and_fails_only_if_strict(tmp_path):
     assert (plain.exit_code, strict.exit_code, "hold tonnes back" in strict.stdout) == (0, 1, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASE_NAMES)
 def test_a_slip_that_raises_the_reduction_by_a_quarter_is_named(name):
     text, choices = TEXTS[name], random.Random(12)
@@ -181,6 +182,7 @@ GROSS = edited(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", [STEADY, UTILITY, COAL, GROSS], ids=["AM0048", "AMS-II.H", "stock", "gross"])
 def test_extreme_numbers_never_raise(text):
     extremes, judged = itertools.cycle(("1e-320", "1e300", "0", "1e-30", "1e30")), 0

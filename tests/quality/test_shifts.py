@@ -5,6 +5,8 @@ import pytest
 
 from tests.quality.two_engines import DAY, HOUR, WINTER, days, flows, tally
 
+pytestmark = pytest.mark.slow
+
 NIGHT, WEEKEND = HOUR % 24 < 8, DAY % 7 >= 5
 HEALTHY = {
     "steady": {},

@@ -48,6 +48,7 @@ def assert_as_one_pass(streamed, meter, times, values, records, start, end):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("meter", plant.meters)
 def test_any_pieces_give_the_result_of_one_pass(meter):
     for seed in range(40):

@@ -220,6 +220,7 @@ def test_damage_anywhere_is_a_message_or_harmless(tmp_path):
     assert refused > 30
 
 
+@pytest.mark.slow
 def test_odd_values_in_the_results_and_records_are_messages(files, problems):
     odd = [None, -1, 10**400, 1e308, "", "0001-01-01", "9999-12-31", "0001-01-01T00:00:00Z", "9999-12-31T23:59:59Z", []]
     results, records = json.loads(files["results.json"]), json.loads(files["records.json"])
