@@ -199,6 +199,7 @@ def test_a_dated_total_lands_in_its_own_day_or_month(read, interval, dates, opti
         ("time,kWh\n2025-01-13 06:00,1\ntime,MWh\n2025-01-13 07:00,1\n", "1 h", "a second table"),
         ('<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "c">]><feed>&b;</feed>', "1 h", "Entities are never expanded"),
         (feed(("<uom>72</uom>", ""))[:-9], "1 h", "cut off"),
+        (feed(("", "<IntervalReading><IntervalReading/></IntervalReading>")), "1 h", "inside a reading"),
         (feed(("", feed_reading(utc("2025-01-13"), utc("2025-01-13 01:00"), 1))), "1 h", "uom missing.*Say which unit"),
     ],
     ids=lambda value: value[:20],
@@ -242,6 +243,17 @@ def test_green_button_channels_and_qualities(read):
         ("<uom>72</uom><flowDirection>19</flowDirection>", feed_reading(one, two, 7000)),
     )
     assert [total(read(content, plant(), map={name: "grid"})) for name in ("delivered", "received")] == [1, 7]
+
+
+def test_green_button_readings_take_what_they_lack_from_their_type_or_are_rejected(read):
+    at = int(utc("2025-01-13").timestamp())
+    readings = "".join(
+        f"<IntervalReading><timePeriod><start>{start}</start></timePeriod><value>{' ' * 70_000}{n}000</value>"
+        "</IntervalReading>\n"
+        for n, start in enumerate((at, "soon", at + 7200), 1)
+    )
+    result = read(feed(("<uom>72</uom><intervalLength>3600</intervalLength>", readings)), plant(), meter="grid")
+    assert (result.values("grid"), len(result.rejected)) == ([1, 3], 1)
 
 
 def test_a_block_of_another_series_is_not_added(read):

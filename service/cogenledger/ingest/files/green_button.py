@@ -1,7 +1,8 @@
 """Green Button's XML: an Atom feed of the entries that NAESB's Energy Service Provider Interface defines.
 
 An IntervalBlock holds the readings. Links lead from it to its MeterReading, and from there to its ReadingType, which
-has the unit, and to its UsagePoint. The entries may come in any order, so they are read before the readings.
+has the unit, and to its UsagePoint. The entries may come in any order, so the readings wait in a scratch file until
+all entries have been read. The XML is then parsed only once.
 """
 
 import re
@@ -9,15 +10,19 @@ from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
+from typing import IO
 
 import numpy as np
+import orjson
 
 from cogenledger.errors import TooLargeError, UserError
 from cogenledger.ingest.files.intervals import MOST_CHANNELS, Channel, IntervalFile, Run
 from cogenledger.ingest.files.rows import Table
 from cogenledger.ingest.files.summary import FileSummary, Rejection
-from cogenledger.ingest.files.xml_elements import elements
+from cogenledger.ingest.files.xml_elements import Element, elements
 from cogenledger.metering.time import SECOND_US
 
 UNITS = {"6": "K", "23": "degC", "31": "J", "38": "W", "42": "m3", "61": "VA", "63": "var", "71": "VAh", "72": "Wh"}
@@ -33,6 +38,9 @@ _KINDS = ("UsagePoint", "MeterReading", "ReadingType", "IntervalBlock")
 _RUN_READINGS = 5000
 _SECONDS = re.compile(r"\d{1,11}(?:\.\d+)?", re.ASCII)
 
+#: Whether it is in an entry, whether it has a start, its duration; its line, start in seconds, value and status.
+_Reading = tuple[bool, bool, str, int, int, str, str | None]
+
 
 @dataclass
 class _Entry:
@@ -45,13 +53,21 @@ class _Entry:
     def address(self) -> str:
         return next(iter(self.links["self"]), "")
 
+    @property
+    def blocks_address(self) -> str:
+        """The address that an IntervalBlock shares with the other blocks of its series."""
+        if "/MeterReading/" in self.address:
+            return re.sub(r"(?<=/IntervalBlock)/[^/]*$", "", self.address)
+        return next(iter(self.links["up"]), self.address)
+
     def owns(self, address: str) -> bool:
         """Whether an address is below this entry's own, or is one that it calls related, or is below that."""
         return any(own and f"{address}/".startswith(f"{own}/") for own in (self.address, *self.links["related"]))
 
 
-def open_green_button(path: Path, name: str) -> IntervalFile:
-    entries, addresses, block_addresses = _entries(path, name)
+def open_green_button(path: Path, name: str, scratch: IO[bytes]) -> IntervalFile:
+    """`scratch` is an empty file, which must stay open while the runs are read."""
+    entries, addresses, block_addresses = _entries(_without_readings(path, name, scratch), name)
     if not addresses:
         raise UserError(f"{name} is XML, but not a Green Button feed with readings. Save it as CSV or xlsx.")
     series = [_series(name, address, entries) for address in addresses]
@@ -68,46 +84,74 @@ def open_green_button(path: Path, name: str) -> IntervalFile:
     ]
     table = Table(name, lambda: iter(()))
     summary = FileSummary.of(table, "Green Button XML", 0, ["timePeriod"], "UTC", decimal="point")
-    return IntervalFile(table, summary, lambda: _runs(path, name, channels, block_addresses), LEGEND)
+    return IntervalFile(table, summary, lambda: _runs(scratch, channels, block_addresses), LEGEND)
 
 
-def _entries(path: Path, name: str) -> tuple[dict[str, list[_Entry]], list[str], Sequence[int]]:
+def _without_readings(path: Path, name: str, scratch: IO[bytes]) -> Iterator[Element]:
+    """The elements that describe the readings. The readings go to `scratch`, in lists with their entry's number."""
+    entry_number, cells, qualities = 0, dict[str, str](), list[str]()
+    readings: list[_Reading] = []
+
+    def save(done: float) -> None:
+        if readings:
+            scratch.write(orjson.dumps((entry_number, done, readings), option=orjson.OPT_APPEND_NEWLINE))
+            readings.clear()
+
+    for ended, done in elements(path, name):
+        for element in ended:
+            tag, parents, _, text, line = element
+            if "IntervalReading" in parents:
+                if tag in ("entry", "IntervalReading"):
+                    raise UserError(f"{name}:{line}: an {tag} stands inside a reading. Export the file again.")
+                if tag == "quality":
+                    qualities = [*qualities[:10], text]
+                elif parents[-1] == "IntervalReading" or parents[-2:] == ("IntervalReading", "timePeriod"):
+                    cells[tag] = text
+            elif tag == "IntervalReading":
+                start, status = _seconds(cells.get("start", "")), _status(qualities) if qualities else None
+                duration, value = cells.get("duration", ""), cells.get("value", "")
+                readings.append(("entry" in parents, start is not None, duration, line, start or 0, value, status))
+                cells, qualities = {}, []
+                if len(readings) == _RUN_READINGS:
+                    save(done)
+            else:
+                if tag == "entry":
+                    save(done)
+                    entry_number += 1
+                yield element
+    save(1.0)
+    scratch.flush()
+
+
+def _entries(described: Iterator[Element], name: str) -> tuple[dict[str, list[_Entry]], list[str], Sequence[int]]:
     """The entries that describe readings, the addresses of blocks, and the number of that of each entry in the feed."""
     entries: dict[str, list[_Entry]] = defaultdict(list)
     addresses: dict[str, int] = {}
     numbers, entry = array("h"), _Entry()
-    for ended, _ in elements(path, name):
-        for tag, parents, attributes, text, _ in ended:
-            parent = parents[-1] if parents else ""
-            if parent == "entry" and tag == "link" and len(entry.links[rel := attributes.get("rel", "")[:20]]) < 100:
-                entry.links[rel].append(attributes.get("href", "")[:1000].rstrip("/"))
-            elif parent == "entry" and tag == "title":
-                entry.title = text
-            elif parent == "ReadingType":
-                entry.fields[tag] = text
-            elif parent == "content" and tag in _KINDS:
-                if entry.kind not in ("", tag):
-                    raise UserError(
-                        f"{name} has an entry of two kinds, which Green Button does not allow. Export it again."
-                    )
-                entry.kind = tag
-            elif tag == "entry":
-                number = -1
-                if entry.kind == "IntervalBlock":
-                    address = (
-                        re.sub(r"(?<=/IntervalBlock)/[^/]*$", "", entry.address)
-                        if "/MeterReading/" in entry.address
-                        else ""
-                    )
-                    number = addresses.setdefault(
-                        address or next(iter(entry.links["up"]), entry.address), len(addresses)
-                    )
-                elif entry.kind:
-                    entries[entry.kind].append(entry)
-                if max(len(addresses), len(entries[entry.kind])) > MOST_CHANNELS:
-                    raise TooLargeError(f"{name} has more than {MOST_CHANNELS:,} channels. Export fewer.")
-                numbers.append(number)
-                entry = _Entry()
+    for tag, parents, attributes, text, _ in described:
+        parent = parents[-1] if parents else ""
+        if parent == "entry" and tag == "link" and len(entry.links[rel := attributes.get("rel", "")[:20]]) < 100:
+            entry.links[rel].append(attributes.get("href", "")[:1000].rstrip("/"))
+        elif parent == "entry" and tag == "title":
+            entry.title = text
+        elif parent == "ReadingType" and tag != "entry":
+            entry.fields[tag] = text
+        elif parent == "content" and tag in _KINDS:
+            if entry.kind not in ("", tag):
+                raise UserError(
+                    f"{name} has an entry of two kinds, which Green Button does not allow. Export it again."
+                )
+            entry.kind = tag
+        elif tag == "entry":
+            number = -1
+            if entry.kind == "IntervalBlock":
+                number = addresses.setdefault(entry.blocks_address, len(addresses))
+            elif entry.kind:
+                entries[entry.kind].append(entry)
+            if max(len(addresses), len(entries[entry.kind])) > MOST_CHANNELS:
+                raise TooLargeError(f"{name} has more than {MOST_CHANNELS:,} channels. Export fewer.")
+            numbers.append(number)
+            entry = _Entry()
     return entries, list(addresses), numbers
 
 
@@ -153,48 +197,27 @@ def _series(name: str, address: str, entries: dict[str, list[_Entry]]) -> tuple[
 
 
 def _runs(
-    path: Path, name: str, channels: list[tuple[Channel, dict[str, str]]], numbers: Sequence[int]
+    scratch: IO[bytes], channels: list[tuple[Channel, dict[str, str]]], numbers: Sequence[int]
 ) -> Iterator[Run | Rejection]:
-    entry_number, reading, qualities = 0, dict[str, str](), list[str]()
-    waiting: list[tuple[int, str, str]] = []
-    key, first_line = (0, 0), 0
-
-    def flush(done: float) -> Iterator[Run]:
-        if waiting:
-            starts, cells, statuses = zip(*waiting, strict=True)
+    scratch.seek(0)
+    for entry_number, done, readings in map(orjson.loads, scratch):
+        for (in_entry, has_start, duration), alike in groupby(readings, itemgetter(0, 1, 2)):
+            *_, lines, starts, cells, statuses = zip(*alike, strict=True)
+            number = numbers[entry_number] if in_entry else -1
+            channel, fields = channels[number]
+            length = _seconds(duration or fields.get("intervalLength", ""))
+            if number < 0 or not has_start or length is None:
+                reason = "is in no IntervalBlock entry" if number < 0 else "has no start and duration in seconds"
+                yield from (Rejection(line=line, meter=None, reason=f"the reading {reason}") for line in lines)
+                continue
+            usual = _status([fields.get("defaultQuality") or "0"])
+            qualities = {QUALITY: [usual if status is None else status for status in statuses]}
             starts_us = np.array(starts, dtype=np.int64) * SECOND_US
-            yield Run(channels[key[0]][0], first_line, starts_us, key[1] * SECOND_US, cells, {QUALITY: statuses}, done)
-            waiting.clear()
+            yield Run(channel, lines[0], starts_us, length * SECOND_US, cells, qualities, done)
 
-    for ended, done in elements(path, name):
-        for tag, parents, _, text, line in ended:
-            if tag == "entry":
-                entry_number += 1
-                yield from flush(done)
-            elif tag == "quality" and "IntervalReading" in parents:
-                qualities = [*qualities[:10], text]
-            elif parents[-1:] == ("IntervalReading",) or parents[-2:] == ("IntervalReading", "timePeriod"):
-                reading[tag] = text
-            elif tag == "IntervalReading":
-                number = numbers[entry_number] if entry_number < len(numbers) and "entry" in parents else -1
-                fields = channels[number][1]
-                start, length = reading.get("start", ""), reading.get("duration") or fields.get("intervalLength", "")
-                if number < 0 or not (_SECONDS.fullmatch(start) and _SECONDS.fullmatch(length)):
-                    reason = "is in no IntervalBlock entry" if number < 0 else "has no start and duration in seconds"
-                    yield Rejection(line=line, meter=None, reason=f"the reading {reason}")
-                else:
-                    if key != (number, int(float(length))) or len(waiting) == _RUN_READINGS:
-                        yield from flush(done)
-                    key, first_line = (number, int(float(length))), first_line if waiting else line
-                    waiting.append(
-                        (
-                            int(float(start)),
-                            reading.get("value", ""),
-                            _status(qualities or [fields.get("defaultQuality") or "0"]),
-                        )
-                    )
-                reading, qualities = {}, []
-    yield from flush(1.0)
+
+def _seconds(text: str) -> int | None:
+    return int(float(text)) if _SECONDS.fullmatch(text) else None
 
 
 def _status(codes: list[str]) -> str:

@@ -1,5 +1,6 @@
 """A file of readings, opened, checked and ready to read."""
 
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -37,9 +38,12 @@ def open_readings(
         options = replace(options, meter=None)  # --map says which part of the file is that meter's
     names = MeterNames(plant, options)
     with readable(path, name):
-        feed = open_green_button(path, name) if is_xml(path) else None
-    if feed:
-        yield read_intervals(feed, names, options, bounds, progress, on_rejection)
+        xml = is_xml(path)
+    if xml:
+        with tempfile.TemporaryFile() as scratch:
+            with readable(path, name):
+                feed = open_green_button(path, name, scratch)
+            yield read_intervals(feed, names, options, bounds, progress, on_rejection)
         return
 
     def understand(table: Table) -> IntervalFile | Layout:

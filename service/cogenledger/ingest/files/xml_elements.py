@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 from xml.parsers import expat
 
 from cogenledger.errors import TooLargeError, UserError
@@ -12,16 +11,11 @@ MAX_DEPTH = 32
 MAX_PIECE_BYTES = 1 << 20
 MAX_NAMES = 10_000
 _BLOCK_BYTES = 1 << 16
+_TEXT_CHARACTERS = 1000
 
-
-class Element(NamedTuple):
-    """An element that has ended. Names are without their prefix, and `parents` starts at the root."""
-
-    name: str
-    parents: tuple[str, ...]
-    attributes: dict[str, str]
-    text: str
-    line: int
+#: An element that has ended: its name, its parents' names from the root on, its attributes, its text and its line.
+#: Names are without their prefix. A named tuple would take longer to make than the element takes to parse.
+Element = tuple[str, tuple[str, ...], dict[str, str], str, int]
 
 
 def is_xml(path: Path) -> bool:
@@ -37,32 +31,33 @@ def elements(path: Path, name: str) -> Iterator[tuple[list[Element], float]]:
     parser = expat.ParserCreate()
     parser.buffer_text = True
     ended: list[Element] = []
-    opened: list[tuple[tuple[str, ...], dict[str, str]]] = [((), {})]
-    text = ""
+    opened: list[tuple[str, tuple[str, ...], dict[str, str]]] = []
+    names: tuple[str, ...] = ()
+    texts: list[str] = []
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal text
-        if len(opened) > MAX_DEPTH:
+        nonlocal names
+        if len(names) >= MAX_DEPTH:
             raise TooLargeError(
                 f"{name}:{parser.CurrentLineNumber}: elements are nested over {MAX_DEPTH} deep. Export the file again."
             )
-        opened.append(((*opened[-1][0], tag.rpartition(":")[2]), attributes))
-        text = ""
+        if ":" in tag:
+            tag = tag.rpartition(":")[2]
+        opened.append((tag, names, attributes))
+        names += (tag,)
+        texts.clear()
 
     def end(_tag: str) -> None:
-        nonlocal text
-        names, attributes = opened.pop()
-        ended.append(Element(names[-1], opened[-1][0], attributes, text.strip(), parser.CurrentLineNumber))
-        text = ""
-
-    def characters(data: str) -> None:
-        nonlocal text
-        text = (text + data).lstrip()[:1000]
+        nonlocal names
+        tag, names, attributes = opened.pop()
+        text = "".join(texts).strip()[:_TEXT_CHARACTERS] if texts else ""
+        ended.append((tag, names, attributes, text, parser.CurrentLineNumber))
+        texts.clear()
 
     def refuse_declaration(*_: object) -> None:
         raise UserError(f"{name} has a DOCTYPE, which Green Button files do not have. Entities are never expanded.")
 
-    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, characters
+    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, texts.append
     parser.StartDoctypeDeclHandler = refuse_declaration
     with path.open("rb") as file:
         block = file.read(_BLOCK_BYTES)
@@ -82,6 +77,7 @@ def elements(path: Path, name: str) -> Iterator[tuple[list[Element], float]]:
                 raise TooLargeError(
                     f"{name} has a tag of over 1 MB, or over {MAX_NAMES:,} names. It is not a Green Button file."
                 )
+            texts[:] = ["".join(texts).lstrip()[:_TEXT_CHARACTERS]]
             yield ended, file.tell() / size
             if not block:
                 return
