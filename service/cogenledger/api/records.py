@@ -74,6 +74,11 @@ def all_records(
     return page.answer("records", records.list_records(site, meter, kind))
 
 
+@_shared.get("/records/{record_id}")
+def one_record(record_id: Id, site: TheSite, _viewer: Viewer) -> Record:
+    return records.get_record(site, record_id)
+
+
 @_shared.post("/records/{record_id}/withdrawal")
 def withdraw(record_id: Id, withdrawal: Withdrawal, site: TheSite, caller: Operator) -> Record:
     """Take a record out of the figures."""
