@@ -60,6 +60,9 @@ def revoke_token(name: str, site: TheSite, caller: Admin) -> None:
 def audit_log(
     site: TheSite, _viewer: Viewer, page: ThePage, before: Annotated[int | None, Query(ge=1, le=2**62)] = None
 ) -> Response:
-    """Who changed what, newest first. `before` is an entry's id."""
-    entries = audit_entries(site, page.limit + 1, before)
-    return page.answer_part("entries", entries, {"before": entries[-1].id + 1} if entries else {})
+    """Who changed what, newest first. To page while entries are added, give the last `id` you got as `before`."""
+    entries = audit_entries(site, None if page.wants_all else page.limit + 1, before, page.offset)
+    if page.wants_all:
+        return page.table("entries", entries)
+    onward = {"before": entries[: page.limit][-1].id, "offset": 0} if entries else {}
+    return page.answer_part("entries", entries, onward)

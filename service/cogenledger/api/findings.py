@@ -6,12 +6,14 @@ from fastapi import APIRouter, HTTPException, Query, Response
 
 from cogenledger.api.deps import FreshSite, Operator, TheRange
 from cogenledger.api.pages import ThePage, listing
+from cogenledger.http_common.downloads import csv_response
 from cogenledger.http_common.parameters import TheSite
 from cogenledger.quality.findings import KINDS, Finding, State
 from cogenledger.services import findings
 from cogenledger.services.findings import Answer
 
 router = APIRouter(prefix="/findings", tags=["findings"])
+_COLUMNS = [name for name in Finding.model_fields if name not in ("correction", "answers")]
 
 
 @router.get("", **listing("findings", Finding))
@@ -27,7 +29,7 @@ def all_findings(
     matching = findings.list_findings(site, *span.days(), state, kind=kind, meter=meter)
     if page.csv:
         rows = [each.model_dump(exclude={"correction"}) | {"meters": ", ".join(each.meters)} for each in matching]
-        return page.answer("findings", rows)
+        return csv_response("findings", rows, _COLUMNS)
     return page.answer("findings", matching)
 
 

@@ -1,5 +1,6 @@
 """Meters and steam points: status and aggregates."""
 
+from functools import partial
 from typing import Literal
 
 from fastapi import APIRouter, Response
@@ -36,8 +37,7 @@ def meter_aggregates(meter: str, site: FreshSite, span: TheRange, page: ThePage,
 @router.get("/aggregates", **listing("rows", MeterAggregate))
 def every_meters_aggregates(site: FreshSite, span: TheRange, page: ThePage, period: Period = "day") -> Response:
     """The totals and means of all meters in one table."""
-    rows = all_aggregates(site, period, *span.days(), page.limit + 1, page.offset)
-    return page.answer_part("rows", rows, {"offset": page.offset + page.limit})
+    return page.answer_loaded("rows", partial(all_aggregates, site, period, *span.days()))
 
 
 @router.get("/steam/{point}/aggregates", **listing("rows", SteamRow))

@@ -1,6 +1,7 @@
 """Readings in and out."""
 
 from datetime import datetime
+from functools import partial
 
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
@@ -8,7 +9,6 @@ from starlette.concurrency import run_in_threadpool
 
 from cogenledger.api.deps import Collector, FreshSite, TheRange, Viewer
 from cogenledger.api.pages import ThePage, listing
-from cogenledger.http_common.downloads import csv_response
 from cogenledger.http_common.parameters import TheSite
 from cogenledger.ingest.batches import MAX_READINGS, parse_batch
 from cogenledger.services.meters import meter_status
@@ -53,7 +53,7 @@ def meter_readings(meter: str, site: FreshSite, span: TheRange, page: ThePage) -
     """A meter's readings in time order. Here `from` and `to` may also be instants."""
     unit = meter_status(site, meter).unit
     if page.csv:
-        return csv_response("readings", all_readings(site, meter, *span.instants_us(site)))
+        return page.table("readings", all_readings(site, meter, *span.instants_us(site)))
     readings = flagged_readings(site, meter, *span.instants_us(site), page.limit + 1, page.offset)
     onward = {"from": readings[-1].time.isoformat(), "offset": 0} if readings else {}
     return page.answer_part("readings", readings, onward, unit=unit)
@@ -62,5 +62,4 @@ def meter_readings(meter: str, site: FreshSite, span: TheRange, page: ThePage) -
 @router.get("/conflicts", **listing("conflicts", Conflict))
 def conflicts(site: TheSite, _viewer: Viewer, page: ThePage, meter: str | None = None) -> Response:
     """Values that arrived for a meter and time that already had another."""
-    rows = conflicting_readings(site, meter, page.limit + 1, page.offset)
-    return page.answer_part("conflicts", rows, {"offset": page.offset + page.limit})
+    return page.answer_loaded("conflicts", partial(conflicting_readings, site, meter))

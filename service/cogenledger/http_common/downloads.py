@@ -3,10 +3,12 @@
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from itertools import chain
+from functools import cache
+from itertools import chain, islice
 from typing import Any
 
 from fastapi.responses import Response, StreamingResponse
+from pydantic import TypeAdapter
 from pydantic_core import to_jsonable_python
 
 from cogenledger.csv_text import csv_pieces
@@ -14,10 +16,30 @@ from cogenledger.jobs.site import Site
 from cogenledger.services.exports import MEDIA_TYPES, Kind, Request, export
 
 
-def csv_response(name: str, items: Iterable[Any]) -> Response:
-    """Models or dataclasses as a table. A nested object's keys become columns; lists are left out."""
+def csv_response(name: str, items: Iterable[Any], columns: Sequence[str] = ()) -> Response:
+    """Models or dataclasses as a table. A nested object's keys become columns; lists are left out.
+
+    `columns` are the header of a table with no rows, and usually come from `columns_of`.
+    """
     headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
-    return StreamingResponse(csv_pieces(_rows(items)), media_type="text/csv", headers=headers)
+    return StreamingResponse(csv_pieces(_rows(items, columns)), media_type="text/csv", headers=headers)
+
+
+@cache
+def columns_of(row_type: Any) -> tuple[str, ...]:
+    """The columns that a model or dataclass gives in a table, except those of a mapping with free keys."""
+    schema = TypeAdapter(row_type).json_schema(mode="serialization")
+
+    def example(node: dict[str, Any], depth: int) -> Any:
+        if options := node.get("anyOf") or node.get("oneOf"):
+            return example(next(each for each in options if each.get("type") != "null"), depth)
+        if "$ref" in node:
+            return example(schema["$defs"][node["$ref"].rpartition("/")[2]], depth)
+        if node.get("type") == "object":
+            return {key: example(inner, depth - 1) for key, inner in node.get("properties", {}).items() if depth}
+        return [] if node.get("type") == "array" else None
+
+    return tuple(_flat(example(schema, 2)))
 
 
 def _flat(item: Any) -> dict[str, Any]:
@@ -29,14 +51,16 @@ def _flat(item: Any) -> dict[str, Any]:
     return flat
 
 
-def _rows(items: Iterable[Any]) -> Iterator[Iterable[object]]:
-    """The header and the rows. A list gets the columns of all its items, and a stream those of its first item."""
+def _rows(items: Iterable[Any], if_empty: Sequence[str]) -> Iterator[Iterable[object]]:
+    """The header and the rows. A list gets the columns of all its items, and a stream those of its first item.
+
+    That item is read at once, so that an error gets its status and does not look like an empty table.
+    """
     flats = map(_flat, items)
-    head = list(flats) if isinstance(items, Sequence) else [flat for _, flat in zip(range(1), flats, strict=False)]
-    columns = list(dict.fromkeys(chain.from_iterable(head)))
-    if columns:
-        yield columns
-    yield from ([flat.get(column) for column in columns] for flat in chain(head, flats))
+    head = list(flats if isinstance(items, Sequence) else islice(flats, 1))
+    columns = list(dict.fromkeys(chain.from_iterable(head))) or if_empty
+    rows = ([flat.get(column) for column in columns] for flat in chain(head, flats))
+    return chain([columns] if columns else [], rows)
 
 
 def export_response(site: Site, kind: Kind, request: Request, author: str) -> Response:

@@ -28,9 +28,11 @@ def log(connection: Connection, author: str, action: str, subject: str, /, **det
     connection.execute(_INSERT, {"author": author, "action": action, "subject": subject, "detail": detail})
 
 
-def entries(connection: Connection, limit: int, before_id: int | None = None) -> list[AuditEntry]:
+def entries(
+    connection: Connection, limit: int | None, before_id: int | None = None, offset: int = 0
+) -> list[AuditEntry]:
     """Newest first."""
     query = select_fields(AUDIT_LOG, AuditEntry).order_by(AUDIT_LOG.c.id.desc())
     if before_id is not None:
         query = query.where(AUDIT_LOG.c.id < before_id)
-    return [AuditEntry(*row) for row in connection.execute(paged(query, limit))]
+    return [AuditEntry(*row) for row in connection.execute(paged(query, limit, offset))]

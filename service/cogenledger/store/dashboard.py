@@ -63,10 +63,14 @@ def measured_seconds(connection: Connection, starts: datetime, ends: datetime) -
     return {row[0]: row[1] for row in connection.execute(select(METERS.c.name, seconds.scalar_subquery()))}
 
 
-def search_audit(connection: Connection, text: str, limit: int, offset: int) -> list[AuditEntry]:
+def search_audit(
+    connection: Connection, text: str, limit: int, offset: int, before_id: int | None = None
+) -> list[AuditEntry]:
     """The entries that hold a text anywhere, newest first."""
     entry = AUDIT_LOG.c
     query = select_fields(AUDIT_LOG, AuditEntry).order_by(entry.id.desc())
+    if before_id is not None:
+        query = query.where(entry.id < before_id)
     if text:
         whole_entry = func.concat_ws(" ", entry.author, entry.action, entry.subject, entry.detail)
         query = query.where(func.strpos(func.lower(whole_entry), func.lower(text)) > 0)

@@ -8,11 +8,12 @@ from fastapi import APIRouter, Response
 from fastapi.responses import FileResponse, JSONResponse, RedirectResponse
 
 from cogenledger.errors import NotFoundError, UserError
-from cogenledger.http_common.downloads import csv_response
+from cogenledger.http_common.downloads import columns_of, csv_response
 from cogenledger.http_common.parameters import Id
 from cogenledger.http_common.problems import MAX_UPLOAD_BYTES
 from cogenledger.ingest.files.dates import ORDER_NAMES
 from cogenledger.ingest.files.options import DELIMITERS, ImportOptions, as_flags, pairs
+from cogenledger.ingest.files.summary import Rejection
 from cogenledger.services import imports, saved_options, watched_folders
 from cogenledger.store.imports import Import
 from cogenledger.web.context import Operator, PageContext, Viewer
@@ -203,7 +204,9 @@ def one_import(import_id: Id, context: Viewer) -> Response:
 @router.get("/imports/{import_id}/rejected")
 def kept_rejections(import_id: Id, context: Viewer) -> Response:
     report = _report(imports.get_import(context.site, import_id))
-    return csv_response("rejected", report.rejected if report else [])
+    kept, count = (report.rejected, report.rejected_count) if report else ([], 0)
+    name = "rejected" if len(kept) == count else f"rejected-first-{len(kept)}-of-{count}"
+    return csv_response(name, kept, columns_of(Rejection))
 
 
 @router.post("/imports/{import_id}/withdrawal")

@@ -9,7 +9,7 @@ import orjson
 from fastapi import APIRouter, Query, Response
 
 from cogenledger.errors import UserError
-from cogenledger.http_common.downloads import csv_response
+from cogenledger.http_common.downloads import columns_of, csv_response
 from cogenledger.ingest.moments import instants_us
 from cogenledger.metering.time import MAX_TIME_US, ONE_DAY, day_end_us, day_start_us, to_us
 from cogenledger.plant.values import add_months
@@ -17,9 +17,9 @@ from cogenledger.services import charts, meters
 from cogenledger.services.completeness import RECENT_DAYS, recent_shares, year_calendar
 from cogenledger.services.gaps import completeness, meter_gaps
 from cogenledger.services.meters import MeterStatus
-from cogenledger.services.readings import all_readings, conflicting_readings, flagged_readings
-from cogenledger.services.steam import get_steam_point, steam_rows
-from cogenledger.store.rollups import Period
+from cogenledger.services.readings import Reading, all_readings, conflicting_readings, flagged_readings
+from cogenledger.services.steam import SteamRow, get_steam_point, steam_rows
+from cogenledger.store.rollups import Aggregate, Period
 from cogenledger.web.context import PageContext, Viewer
 from cogenledger.web.paging import Paged, choice, page_number, paged
 
@@ -143,9 +143,11 @@ def download(name: str, context: Viewer) -> Response:
     label = f"{quote(name, safe='')}-{view}"
     if view == "readings":
         span = instants_us(context.text("from"), context.text("to"), site.plant.zone)
-        return csv_response(label, ({**dict(row), "unit": meter.unit} for row in all_readings(site, name, *span)))
+        readings = ({**dict(row), "unit": meter.unit} for row in all_readings(site, name, *span))
+        return csv_response(label, readings, [*columns_of(Reading), "unit"])
     units = {"total_unit": meter.total_unit, "mean_unit": meter.mean_unit, "unit": meter.unit}
-    return csv_response(label, (vars(row) | units for row in meters.aggregates(site, name, view, first, last)))
+    rows = (vars(row) | units for row in meters.aggregates(site, name, view, first, last))
+    return csv_response(label, rows, [*columns_of(Aggregate), *units])
 
 
 @router.get("/steam/{name}")
@@ -165,4 +167,4 @@ def steam_point(name: str, context: Viewer) -> Response:
 def download_steam(name: str, context: Viewer) -> Response:
     view, (first, last) = choice(context, "view", _STEAM_VIEWS), context.days()
     rows = steam_rows(context.site, name, view, first, last)
-    return csv_response(f"{quote(name, safe='')}-{view}", rows)
+    return csv_response(f"{quote(name, safe='')}-{view}", rows, columns_of(SteamRow))

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Response
 from pydantic import BaseModel
 
 from cogenledger.errors import NotFoundError
-from cogenledger.http_common.downloads import csv_response
+from cogenledger.http_common.downloads import columns_of, csv_response
 from cogenledger.jobs.site import Site
 from cogenledger.metering.time import ONE_DAY
 from cogenledger.methodologies.explanation import Explanation, explain, figures_of
@@ -18,7 +18,7 @@ from cogenledger.methodologies.figures import Figure, in_order
 from cogenledger.methodologies.registry import TERM_NAMES
 from cogenledger.methodologies.tally import CAUSES, Adjustment
 from cogenledger.services.accounting_rules import compare_rules
-from cogenledger.services.tally import Breakdown, default_period, open_ledger
+from cogenledger.services.tally import Breakdown, CapUse, SeriesRow, default_period, open_ledger
 from cogenledger.web.context import Viewer
 from cogenledger.web.paging import choice, paged
 
@@ -129,7 +129,8 @@ def download(context: Viewer) -> Response:
             rows = ledger.tally().adjustments
         else:
             table, rows = by, ledger.series(by)
-        return csv_response(f"tally-{table}-{ledger.first}-{ledger.last}", rows)
+        columns = columns_of({"caps": CapUse, "adjustments": Adjustment}.get(table, SeriesRow))
+        return csv_response(f"tally-{table}-{ledger.first}-{ledger.last}", rows, columns)
 
 
 def formula_parts(figure: Explanation) -> list[tuple[str, Explanation | None]]:
