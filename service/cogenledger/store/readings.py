@@ -14,6 +14,7 @@ from cogenledger.store.appending import append_readings, lock_meters
 from cogenledger.store.in_force import IN_FORCE as IN_FORCE
 from cogenledger.store.in_force import IN_FORCE_THEN, VALID, VALID_THEN
 from cogenledger.store.locks import next_entry
+from cogenledger.store.reading_changes import note_change, note_changes
 from cogenledger.store.sql import array_text, fetch_columns, instant, run
 
 
@@ -68,6 +69,7 @@ def add_readings(connection: Connection, meter_ids: Ints, times_us: Ints, values
         append_readings(
             connection, meter_ids[fresh], times_us[fresh], values[fresh], revision[key[fresh]], entry, import_id
         )
+        note_changes(connection, entry, meter_ids[fresh & look], times_us[fresh & look])
     second = conflict | ((owner[key] != 0) & (owner[key] != import_id) & ~resent)
     if second.any():
         query = f"""
@@ -131,6 +133,7 @@ def follow_removal(connection: Connection, keys: str, entry: int, **parameters: 
     spans = f"SELECT meter_id, min(time), max(time) FROM ({keys}) touched (meter_id, time) GROUP BY meter_id"
     for meter_id, first, last in run(connection, spans, **parameters).all():
         dirty.mark(connection, meter_id, to_us(first), to_us(last))
+        note_change(connection, entry, meter_id, to_us(first))
         refresh_meter_ends(connection, meter_id, last)
 
 

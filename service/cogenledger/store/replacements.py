@@ -10,6 +10,7 @@ from cogenledger.store import dirty
 from cogenledger.store.appending import append_readings, lock_meters
 from cogenledger.store.in_force import IN_FORCE, NOT_WITHDRAWN
 from cogenledger.store.locks import next_entry
+from cogenledger.store.reading_changes import note_change
 from cogenledger.store.readings import refresh_meter_ends, stored_rows
 from cogenledger.store.sql import array_text, instant, run
 from cogenledger.store.tables import IMPORTS, METERS, REPLACEMENTS
@@ -50,6 +51,7 @@ def replace_readings(
     new[position[origins == import_id]] = False
     if new.any():
         append_readings(connection, meter_ids[new], times_us[new], values[new], revision[new], entry, import_id)
+    note_change(connection, entry, meter_id, first_us)
     if replaced:
         dirty.mark(connection, meter_id, first_us, last_us)
         refresh_meter_ends(connection, meter_id, from_us(last_us))

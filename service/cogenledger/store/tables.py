@@ -183,6 +183,14 @@ MISDATED_READINGS = Table(
     _required("record_id", Integer),
     PrimaryKeyConstraint("of_entry", "of_meter", "of_time", "since_entry"),
 )
+READING_CHANGES = Table(
+    "reading_changes",
+    METADATA,
+    _required("entry", BigInteger),
+    _required("meter_id", SmallInteger),
+    _required("earliest", _TIME),
+    Index("reading_changes_entry", "entry"),
+)
 OWN_PLANT_FILE = Table(
     "own_plant_file",
     METADATA,
@@ -346,6 +354,16 @@ FINDINGS = Table(
 FINDINGS_STATE = Table(
     "findings_state", METADATA, _required("checked_until", Date), _required("checks_version", Integer)
 )
+YEAR_SUMMARIES = Table(
+    "year_summaries",
+    METADATA,
+    Column("first_day", Date, primary_key=True),
+    _required("made_by", Text),
+    _required("content", LargeBinary),
+)
+CHECKPOINT_PARTS = Table(
+    "checkpoint_parts", METADATA, Column("sha256", Text, primary_key=True), _required("content", LargeBinary)
+)
 
 # Alerts and the state of the service.
 
@@ -431,6 +449,20 @@ PROBES = Table(
     Column("answered_at", _TIME),
     Column("report", JSONB),
     Index("probes_source", "source", unique=True),
+)
+SEAL_JOBS = Table(
+    "seal_jobs",
+    METADATA,
+    _id(),
+    _required("author", Text),
+    Column("last_day", Date),
+    Column("restates", Integer),
+    _required("started_at", _TIME),
+    _required("stage", Text),
+    _required("progress", Double),
+    Column("ended_at", _TIME),
+    Column("seal", Integer),
+    Column("error", Text),
 )
 JOB_RUNS = Table(
     "job_runs",
