@@ -87,7 +87,10 @@ def held_values(period: PeriodDays) -> Iterator[Doubt]:
     held = {name: _held_days(period, name) for name in period.physical(period.meters)}
     for facility in period.facilities:
         meters = period.physical(period.meters_of(facility))
-        yield from _all_held(period, facility, meters, held)
+        for run in _runs_held_together(period, meters, held):
+            yield _all_held(period, facility, meters, [name for name in meters if held[name][run].any()], run)
+            for name in meters:
+                held[name][run] = False
         for name in meters:
             days = period.meters[name]
             others_move = np.any(
@@ -109,22 +112,27 @@ def _held_days(period: PeriodDays, name: str) -> Bools:
     return held
 
 
-def _all_held(period: PeriodDays, facility: str, meters: list[str], held: Mapping[str, Bools]) -> Iterator[Doubt]:
-    """If a gateway repeats its last values, nothing says whether the plant ran at all."""
-    days, uses = ([period.meters[name] for name in each] for each in (meters, period.meters_of(facility)))
-    held_h = np.min([np.where(each.flowing_h > 0, each.held_h, 24.0) for each in days], axis=0)
+def _hours_held_together(period: PeriodDays, meters: list[str]) -> Floats:
+    days = [period.meters[name] for name in meters]
+    return np.asarray(np.min([np.where(each.flowing_h > 0, each.held_h, 24.0) for each in days], axis=0))
+
+
+def _runs_held_together(period: PeriodDays, meters: list[str], held: Mapping[str, Bools]) -> list[slice]:
     several = np.sum([held[name] for name in meters], axis=0) >= 2
-    for run in joined_runs(several & (held_h > 0)):
-        own, names = period.days.days[run], [name for name in meters if held[name][run].any()]
-        net_t = np.sum([(each.counted * each.own_t_per_unit)[run] for each in uses], axis=0)
-        message = (
-            f"{', '.join(names)} all kept exactly the same values for {held_h[run].sum():.0f} hours "
-            f"{during(own[0], own[-1])}. A gateway may have repeated its last values while the plant was stopped."
-        )
-        tonnes = np.maximum(net_t, LEAST_HELD_ERROR * np.abs(net_t)) * np.minimum(held_h[run] + 1, 24) / 24
-        yield Doubt("held_value", facility, names, own[0], tonnes, message, related=meters)
-        for name in names:
-            held[name][run] = False
+    return list(joined_runs(several & (_hours_held_together(period, meters) > 0)))
+
+
+def _all_held(period: PeriodDays, facility: str, meters: list[str], names: list[str], run: slice) -> Doubt:
+    """If a gateway repeats its last values, nothing says whether the plant ran at all. `names` are the held meters."""
+    own, held_h = period.days.days[run], _hours_held_together(period, meters)[run]
+    uses = [period.meters[name] for name in period.meters_of(facility)]
+    net_t = np.sum([(each.counted * each.own_t_per_unit)[run] for each in uses], axis=0)
+    message = (
+        f"{', '.join(names)} all kept exactly the same values for {held_h.sum():.0f} hours "
+        f"{during(own[0], own[-1])}. A gateway may have repeated its last values while the plant was stopped."
+    )
+    tonnes = np.maximum(net_t, LEAST_HELD_ERROR * np.abs(net_t)) * np.minimum(held_h + 1, 24) / 24
+    return Doubt("held_value", facility, names, own[0], tonnes, message, related=meters)
 
 
 def _one_held(period: PeriodDays, name: str, held: Bools, at_rest: Floats) -> Iterator[Doubt]:
