@@ -10,6 +10,7 @@ from cogenledger.metering.records import Records
 from cogenledger.metering.series import Series
 from cogenledger.metering.spans import Span
 from cogenledger.metering.time import day_end_us
+from cogenledger.methodologies.calculation import Calculation
 from cogenledger.quality.assessment import assess_quality, checked_years, last_checked_day
 from cogenledger.quality.days import YearSummary
 from cogenledger.quality.evidence import Evidence, checked_meters
@@ -38,9 +39,11 @@ class FindingsUpdater:
         marks: Sequence[Span],
         records: Mapping[str, Records],
         hours_in_memory: Callable[[date], Mapping[str, Series]],
+        calculated: dict[tuple[date, date], Calculation],
     ) -> None:
         """`marks` are what has changed. `hours_in_memory` gives what the ledger has loaded of a year, by its first day.
 
+        `calculated` has the ledger's latest calculation, by its first and last day. It is emptied, to free the memory.
         Only days that are over are checked, so the readings of today cost nothing here.
         """
         plant = in_force.plant
@@ -66,7 +69,7 @@ class FindingsUpdater:
             sealed_periods(load_seals(connection), plant.period.number),
         )
         summaries = {}
-        for year in checked_years(plant, last):
+        for year in reversed(checked_years(plant, last)):
             needed = {name: evidence.hours_needed(name, *year, records[name]) for name in checked_meters(plant)}
             spans = set(needed.values())
             changed = any(
@@ -83,6 +86,8 @@ class FindingsUpdater:
                     series[name] = rollups.load_series(connection, meter_id, span.start_us, span.end_us, records[name])
                 if plant.meters[name].kind == "counter":
                     silences[name] = rollups.load_spans(connection, meter_id, ["bridged"], span.start_us, span.end_us)
-            summaries[year] = summarise_year(evidence, *year, series, silences)
-        self._summaries = summaries
-        ledger_findings.replace_findings(connection, assess_quality(evidence, list(summaries.values())), state)
+            if year not in calculated:
+                calculated.clear()
+            summaries[year] = summarise_year(evidence, *year, series, silences, calculated.pop(year, None))
+        self._summaries = dict(sorted(summaries.items()))
+        ledger_findings.replace_findings(connection, assess_quality(evidence, list(self._summaries.values())), state)

@@ -13,6 +13,7 @@ from cogenledger.metering.series import Series
 from cogenledger.metering.spans import Span, clipped, merged
 from cogenledger.metering.time import from_us
 from cogenledger.methodologies import ledger
+from cogenledger.methodologies.calculation import Calculation
 from cogenledger.methodologies.cutoff import data_cutoff
 from cogenledger.store import dirty, rollups
 from cogenledger.store import ledger as stored
@@ -88,10 +89,13 @@ class LedgerUpdater:
         if marks:
             stored.keep_only(connection, plant.first_day, last_day)
             self._years = {first: known for first, known in self._years.items() if first <= last_day}
+        calculated: dict[tuple[date, date], Calculation] = {}
         for first, last in ledger.years(plant, plant.first_day, last_day):
             ranges = {ledger.input_range(plant, first, last, each) for each in (Records(), *records.values())}
             if before and not any(m.start_us < end and m.end_us >= start for m in marks for start, end in ranges):
                 continue
+            # A calculation is large, so only the last one is kept for the findings.
+            calculated.clear()
             known = self._years.pop(first, None)
             while self._years and (len(self._years) + 1) * len(plant.roles) > _REMEMBERED_METER_YEARS:
                 del self._years[min(self._years)]
@@ -101,10 +105,11 @@ class LedgerUpdater:
                 for part in clipped([mark], *ledger.input_range(plant, first, last, own)):
                     changed = rollups.load_series(connection, in_force.meter_ids[name], part.start_us, part.end_us, own)
                     series[name] = series[name].patched(changed, part.start_us, part.end_us)
-            year = ledger.ledger_year(plant, first, last, series, cutoff.as_of_us)
+            calculated[first, last] = ledger.calculate(plant, first, last, series, cutoff.as_of_us)
+            year = ledger.year_from(calculated[first, last], first)
             stored.save_year(connection, first, last, year, known.year if known else None)
             self._years[first] = _Remembered(series, year)
-        self._findings.update(connection, in_force, cutoff.as_of_us, written, records, self._hours_of_year)
+        self._findings.update(connection, in_force, cutoff.as_of_us, written, records, self._hours_of_year, calculated)
         state = stored.LedgerStatus(in_force.version, before.pass_number + 1 if before else 1, from_us(now_us), cutoff)
         stored.save_state(connection, state)
         return state

@@ -17,6 +17,10 @@ NOTED = (BRIDGED, DISPUTED)
 
 def seconds_within(spans: list[Span], edges_us: Ints) -> Floats:
     """How much of the time between each two edges lies in the spans, which are in order and apart."""
+    if len(spans) <= 1:
+        # Most meters have measured without a break.
+        so_far = edges_us.clip(*(spans[0][:2] if spans else (0, 0)))
+        return np.asarray((so_far[1:] - so_far[:-1]) / SECOND_US)
     starts, ends = np.array([(-1, -1), *(span[:2] for span in spans)], dtype=np.int64).T
     latest = np.searchsorted(starts, edges_us, side="right") - 1
     so_far = np.cumsum(ends - starts)[latest] - np.maximum(ends[latest] - edges_us, 0)
@@ -58,9 +62,10 @@ class Series:
 
     def _on(self, days: Calendar, column: Floats, missing: float) -> Floats:
         first, last = np.searchsorted(self.starts_us, days.hour_edges[[0, -1]])
+        if last - first == len(days.hour_edges) - 1:
+            return column[first:last].astype(np.float64)
         result = np.full(len(days.hour_edges) - 1, missing)
-        complete = last - first == len(result)
-        result[... if complete else np.searchsorted(days.hour_edges, self.starts_us[first:last])] = column[first:last]
+        result[np.searchsorted(days.hour_edges, self.starts_us[first:last])] = column[first:last]
         return result
 
     def means(self, days: Calendar) -> Floats:

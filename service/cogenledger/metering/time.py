@@ -100,6 +100,8 @@ class Calendar:
 
     def by_day(self, hourly: Floats | Bools) -> Floats:
         """Each day's sum of an hourly series."""
+        if hourly.dtype == bool and not hourly.any():
+            return np.zeros(len(self.days))
         return np.bincount(self.day_of_hour, hourly, len(self.days)).astype(np.float64, copy=False)
 
     def until(self, end_us: int) -> "Calendar":

@@ -106,7 +106,11 @@ def calculate(plant: Plant, first: date, last: date, series: Mapping[str, Series
 
 def ledger_year(plant: Plant, first: date, last: date, series: Mapping[str, Series], as_of_us: int) -> Year:
     """The rows of one of `years`."""
-    calculation = calculate(plant, first, last, series, as_of_us)
+    return year_from(calculate(plant, first, last, series, as_of_us), first)
+
+
+def year_from(calculation: "Calculation", first: date) -> Year:
+    """The rows of the calculation of one of `years`, which may begin before the year's `first` day."""
     skip = (first - calculation.days.days[0]).days
     days = list(calculation.days.days[skip:])
     terms = {term: np.zeros(len(days)) for term in ALL_TERMS}

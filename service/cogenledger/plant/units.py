@@ -89,6 +89,7 @@ def is_unit(text: str) -> bool:
         return False
 
 
+@lru_cache(maxsize=4096)
 def is_like(unit: str, *examples: str) -> bool:
     """Whether a unit measures the same kind of quantity as one of the examples."""
     return any(_in_base(unit)[1] == _in_base(example)[1] for example in examples)
@@ -99,6 +100,7 @@ def is_gauge_pressure(unit: str) -> bool:
     return _normal(unit) in _GAUGE
 
 
+@lru_cache(maxsize=4096)
 def factor(from_unit: str, to_unit: str) -> float:
     """The ratio of two units, which is all that a total or a difference needs."""
     if not is_like(from_unit, to_unit):

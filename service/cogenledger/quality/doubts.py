@@ -42,7 +42,9 @@ class Doubt:
 
 def true_runs(mask: Bools) -> Ints:
     """A row for each run of true values: its first index, and the one after its last."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, dtype=bool)
+    padded[1:-1] = mask
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def joined_runs(mask: Bools, neutral: Bools | np.bool_ = np.False_) -> list[slice]:

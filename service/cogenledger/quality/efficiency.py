@@ -160,7 +160,6 @@ class EfficiencyModel:
         allowance, unlikeness = self._allowance(own, others)
         unlikeness = np.where(earlier[None, :] < rows[:, None], unlikeness + self.timing[others], np.inf)
         allowance += self.timing[own] + self.timing[others]
-        apart_days = np.abs(self.day[own] - self.day[others])
         age = rows[:, None] - earlier[None, :]
         theirs = np.broadcast_to(self.efficiency[others], allowance.shape)
         costs = unlikeness + 0.02 * age / (np.abs(age) + 30)
@@ -173,19 +172,23 @@ class EfficiencyModel:
         earliest = _Neighbours(unlikeness + 0.05 * np.arange(len(earlier)) / (np.arange(len(earlier)) + 30))
 
         mine, bound = self.efficiency[own[:, 0]], theirs + allowance
-        step = mine - latest.mean(bound)
-        drift = mine - earliest.mean(bound + SEASONS * np.sin(np.pi * apart_days / 365.25) ** 2)
+        apart_days = np.abs(self.day[own] - self.day[others[0, earliest.columns]])
+        step = mine - latest.mean(latest.of(bound))
+        drift = mine - earliest.mean(earliest.of(bound) + SEASONS * np.sin(np.pi * apart_days / 365.25) ** 2)
+        above_earliest = mine - earliest.mean(earliest.of(bound))
         if self.is_heat:
             # Heat follows demand. It stands out only above all similar blocks, or where none was being dumped.
-            ceiling = np.where(unlikeness <= np.maximum(latest.mean(unlikeness), 0.05)[:, None], theirs, -np.inf)
-            step = np.minimum(step, mine - np.sort(ceiling, axis=1)[:, -2] + OVERHAUL)
-            recovery = earliest.mean(np.broadcast_to(self.heat_recovery[others], allowance.shape))
+            similar = unlikeness <= np.maximum(latest.mean(latest.of(unlikeness)), 0.05)[:, None]
+            step = np.minimum(step, mine - np.sort(np.where(similar, theirs, -np.inf), axis=1)[:, -2] + OVERHAUL)
+            recovery = earliest.mean(self.heat_recovery[others[0, earliest.columns]])
             none_to_spare = (recovery >= FULL_RECOVERY) | (self.heat_recovery[own[:, 0]] > MOST_RECOVERY)
-            drift = np.where(none_to_spare, np.minimum(drift, mine - earliest.mean(bound) - SEASONS), np.nan)
+            drift = np.where(none_to_spare, np.minimum(drift, above_earliest - SEASONS), np.nan)
         else:
-            step = np.minimum(step, mine - earliest.mean(bound) + OVERHAUL)
-        errors = mine - latest.mean(theirs), mine - earliest.mean(theirs)
-        return np.array([step, drift, *errors, np.maximum(scatter, latest.spread(theirs)), latest.mean(allowance)])
+            step = np.minimum(step, above_earliest + OVERHAUL)
+        usual = latest.mean(latest.of(theirs))
+        errors = mine - usual, mine - earliest.mean(earliest.of(theirs))
+        noise = np.maximum(scatter, latest.spread(latest.of(theirs), usual))
+        return np.array([step, drift, *errors, noise, latest.mean(latest.of(allowance))])
 
     def _allowance(self, own: Ints, others: Ints) -> tuple[Floats, Floats]:
         """For each pair of blocks: how much better the first may rightly be, and how unlike the two are."""
@@ -214,27 +217,31 @@ class _Neighbours:
     def __init__(self, costs: Floats) -> None:
         count = min(NEIGHBOURS, costs.shape[1])
         self.columns = np.argpartition(costs, count - 1, axis=1)[:, :count]
-        own = np.take_along_axis(costs, self.columns, axis=1)
+        self._rows = np.arange(len(costs))[:, None]
+        own = self.of(costs)
         # A few blocks that are much alike say more than many that are not.
-        self.valid = np.isfinite(own) & (own <= np.sort(own, axis=1)[:, min(2, count - 1), None] + VAGUE)
-        self.count = self.valid.sum(axis=1)
+        self._valid = np.isfinite(own) & (own <= np.sort(own, axis=1)[:, min(2, count - 1), None] + VAGUE)
+        valid = self._valid.sum(axis=1, keepdims=True)
+        self._enough = valid[:, 0] >= LEAST_NEIGHBOURS
+        # Which of the values count once they are in order: of five or more, not the two extremes.
+        self._middle = (np.arange(count) >= (valid >= 5)) & (np.arange(count) < valid - (valid >= 5))
+        self._counted = self._middle.sum(axis=1)
 
-    def _middle(self, values: Floats) -> tuple[Floats, Bools]:
-        """The neighbours' values in order, and which of them count: of five or more, not the two extremes."""
-        ranked = np.sort(np.where(self.valid, np.take_along_axis(values, self.columns, axis=1), np.inf), axis=1)
-        rank, count = np.arange(ranked.shape[1]), self.count[:, None]
-        counts = (rank >= (count >= 5)) & (rank < count - (count >= 5))
-        return np.where(counts, ranked, 0.0), counts
+    def of(self, pairs: Floats) -> Floats:
+        """From a value for each row and column, those of each row's neighbours."""
+        return pairs[self._rows, self.columns]
+
+    def _ranked(self, values: Floats) -> Floats:
+        return np.where(self._middle, np.sort(np.where(self._valid, values, np.inf), axis=1), 0.0)
 
     def mean(self, values: Floats) -> Floats:
-        ranked, counts = self._middle(values)
-        return np.where(self.count >= LEAST_NEIGHBOURS, ranked.sum(axis=1) / np.maximum(counts.sum(axis=1), 1), np.nan)
+        """`values` has a column for each neighbour."""
+        return np.where(self._enough, self._ranked(values).sum(axis=1) / np.maximum(self._counted, 1), np.nan)
 
-    def spread(self, values: Floats) -> Floats:
+    def spread(self, values: Floats, mean: Floats) -> Floats:
         """An estimate of the standard deviation."""
-        ranked, counts = self._middle(values)
-        squares = np.where(counts, (ranked - self.mean(values)[:, None]) ** 2, 0.0)
-        return np.asarray(1.5 * np.sqrt(squares.sum(axis=1) / np.maximum(counts.sum(axis=1) - 1, 1)))
+        squares = np.where(self._middle, (self._ranked(values) - mean[:, None]) ** 2, 0.0)
+        return np.asarray(1.5 * np.sqrt(squares.sum(axis=1) / np.maximum(self._counted - 1, 1)))
 
 
 def _below_full_recovery(mine: Floats, theirs: Floats, unlikeness: Floats) -> Floats:

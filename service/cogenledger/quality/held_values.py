@@ -29,6 +29,8 @@ def unchanged(meter: Meter, totals: Floats) -> Bools:
 
 def held_hours(meter: Meter, same_as_before: Bools) -> Bools:
     """Of the unchanged hours, those in a run that is long enough."""
+    if not same_as_before.any():
+        return same_as_before.copy()
     least_h = max(HELD_HOURS, HELD_READINGS * meter.interval_s / HOUR_S)
     return same_as_before & ~short_runs(same_as_before, math.ceil(least_h) - 2)
 

@@ -10,11 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
+from cogenledger.metering.calculated import WithCalculated
 from cogenledger.metering.series import Series, seconds_within
 from cogenledger.metering.spans import Span, clipped, runs
 from cogenledger.metering.time import Bools, Floats, day_end_us, day_start_us, ratio
 from cogenledger.methodologies import ledger
-from cogenledger.methodologies.calculation import HOUR_S
+from cogenledger.methodologies.calculation import HOUR_S, Calculation
 from cogenledger.methodologies.explanation import figures_of
 from cogenledger.methodologies.figures import Figure
 from cogenledger.plant.roles import Use
@@ -32,15 +33,25 @@ AT_REST = 0.03
 
 
 def summarise_year(
-    evidence: Evidence, first: date, last: date, series: Mapping[str, Series], silences: Mapping[str, Sequence[Span]]
+    evidence: Evidence,
+    first: date,
+    last: date,
+    series: Mapping[str, Series],
+    silences: Mapping[str, Sequence[Span]],
+    as_written: Calculation | None = None,
 ) -> YearSummary:
     """The days from a crediting year's first counted day to `last`, which must be over.
 
-    `series` and `silences` hold each of the `checked_meters` over its `Evidence.hours_needed`.
+    `series` and `silences` hold each of the `checked_meters` over its `Evidence.hours_needed`. If the ledger has
+    just calculated the same days, that calculation can be handed over as `as_written`, and is not made again.
     """
     plant = evidence.plant
     end_us = day_end_us(last, plant.zone)
-    as_written = ledger.calculate(plant, first, last, series, end_us)
+    if as_written is None:
+        as_written = ledger.calculate(plant, first, last, series, end_us)
+    else:
+        # The checks read more meters than the ledger does, and some over a longer time.
+        as_written.series = WithCalculated(plant, series)
     # The meters are judged with likely values in place of implausible ones, or one slip would be found many times.
     calculation, parameter_doubts = parameters.priced(evidence, as_written, first)
     figures, of_uses = figures_of(calculation), pricing.tonnes_per_unit(calculation)
@@ -191,8 +202,9 @@ class _Summary:
             running = np.any([self.hours[use.meter].flowing for use in uses], axis=0) & hours.known
         same = self._unchanged(name)
         held, held_at_rest = (held_hours(meter, each) for each in (same, same & self._at_rest(facility)))
-        by_itself = self._at_set_point.get(facility, np.False_) | is_coarse(hours.totals)
-        held &= ~by_itself | held_at_rest
+        if held.any():
+            by_itself = self._at_set_point.get(facility, np.False_) | is_coarse(hours.totals)
+            held &= ~by_itself | held_at_rest
         columns = {
             "measured": days.by_day(self.calculation.totals(name)),
             "gap_h": (days.day_seconds - seconds_within(self.calculation.series[name].measured, days.day_edges))
