@@ -6,6 +6,7 @@ import json
 import pytest
 
 from cogenledger.metering.time import HOUR_US
+from cogenledger.services.readings import store_batch
 from tests.support.plants import CASES, add, load_case, us
 
 PLANT = """
@@ -46,6 +47,10 @@ def test_a_bad_reading_does_not_cost_the_others(site, make_client):
     for words, rejected in zip(bad, answer["rejected"], strict=True):
         assert words in rejected["reason"]
     assert make_client(site).get("/api/v1/conflicts").json()["conflicts"][0]["other"] == 2
+    # A batch is first checked as a whole, and that must not let any one of them through.
+    for words, reading in bad.items():
+        [rejected] = store_batch(site, [GOOD, reading]).rejected
+        assert (rejected.index, words in rejected.reason) == (1, True)
 
 
 def test_requests_that_are_refused_whole(site, make_client):

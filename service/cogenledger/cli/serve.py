@@ -154,6 +154,7 @@ def _serve(
             create_app(site), log_config=None, access_log=False, ws="none", lifespan="off", timeout_graceful_shutdown=10
         )
     )
+    _favour_requests()
     # Uvicorn hands the signal on when it has stopped; a stop that was asked for is no failure.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: setattr(server, "should_exit", True))
@@ -166,6 +167,19 @@ def _serve(
     with closing(local), watchdog.watching(site), running_scheduler(site, jobs):
         on_ready()
         server.run([listener])
+
+
+def _favour_requests() -> None:
+    """Keep Python's own pauses short.
+
+    A request gives up the interpreter at each query, and by default then waits 5 ms for a job that is computing. The
+    garbage collector need not search the modules and routes, which stay for as long as the process does.
+    """
+    import gc
+    import sys
+
+    sys.setswitchinterval(0.0005)
+    gc.freeze()
 
 
 def _share_freed_memory() -> None:

@@ -3,8 +3,10 @@
 import json
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from cogenledger.store.imports import refuse_if_withdrawn
 from cogenledger.store.readings import Stored, add_readings
 
 MAX_READINGS = 50_000
+_METER, _TIME, _VALUE = itemgetter("meter"), itemgetter("time"), itemgetter("value")
 
 
 class Rejection(BaseModel):
@@ -30,7 +33,7 @@ class Rejection(BaseModel):
 def parse_batch(body: bytes) -> list[Any]:
     """The list of readings in a request, not yet checked one by one."""
     # Checked before parsing, since the parsed form of many tiny values is far larger than their text.
-    if body.count(b",") > 10 * MAX_READINGS:
+    if len(body) > 10 * MAX_READINGS and body.count(b",") > 10 * MAX_READINGS:
         raise TooLargeError(f"A batch may hold {MAX_READINGS:,} readings at most. Send several.")
     try:
         batch = orjson.loads(body)
@@ -57,8 +60,28 @@ class CheckedBatch:
     rejected: list[Rejection]
 
 
+def named_meters(readings: list[Any]) -> set[str]:
+    """The names that some readings give, whatever else is wrong with them."""
+    try:
+        names = set(map(_METER, readings))
+    except (KeyError, TypeError):
+        names = {each["meter"] for each in readings if type(each) is dict and type(each.get("meter")) is str}
+    return {name for name in names if type(name) is str}
+
+
 def check_batch(readings: list[Any], ids: Mapping[str, int], now_us: int) -> CheckedBatch:
-    """Check `{"meter", "time", "value"}` objects one by one. `ids` has the meters that may be named."""
+    """Check `{"meter", "time", "value"}` objects. `ids` has the meters that may be named."""
+    with suppress(KeyError, TypeError, ValueError, OverflowError):
+        # Nearly every batch is in order as a whole, and that is three times quicker to see by columns.
+        texts, values = list(map(_TIME, readings)), list(map(_VALUE, readings))
+        instants = {text: _instant_us(text, now_us) for text in set(texts)}
+        meter_ids = np.fromiter(map(ids.__getitem__, map(_METER, readings)), np.int64, len(readings))
+        if set(map(type, values)) <= {float, int} and (np.abs(np.array(values, np.float64)) < LARGEST_VALUE).all():
+            return CheckedBatch(meter_ids, np.fromiter(map(instants.get, texts), np.int64, len(texts)), values, [])
+    return _check_one_by_one(readings, ids, now_us)
+
+
+def _check_one_by_one(readings: list[Any], ids: Mapping[str, int], now_us: int) -> CheckedBatch:
     instants: dict[str, int] = {}
     rows, values, rejected = [], [], []
     for index, reading in enumerate(readings):

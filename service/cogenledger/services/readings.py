@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from cogenledger.errors import ClockError
-from cogenledger.ingest.batches import Rejection, check_batch
+from cogenledger.ingest.batches import Rejection, check_batch, named_meters
 from cogenledger.jobs.clock import TOLERANCE_US
 from cogenledger.jobs.site import Site
 from cogenledger.metering.spans import FLAGS
@@ -36,7 +36,7 @@ class Reading(BaseModel):
 
 def store_batch(site: Site, readings: list[Any], author: str | None = None) -> Receipt:
     """Check and store `{"meter", "time", "value"}` objects. With an `author`, the audit log notes what was added."""
-    named = {each["meter"] for each in readings if type(each) is dict and type(each.get("meter")) is str}
+    named = named_meters(readings)
     if not named <= site.plant.meters.keys():
         # A collector may have seen an edit of the plant file a moment before this process.
         site.sync()
