@@ -1,7 +1,9 @@
 """Keeps one alert for each cause that a rule reports, from its first report until it has cleared."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
+from itertools import chain
 
 from cogenledger.alerts.context import AlertCause, Event, RuleContext
 from cogenledger.alerts.gap_costs import GAP_CAUSES, tonnes_within
@@ -11,7 +13,7 @@ from cogenledger.plant.alerts import KINDS, SEVERITIES
 from cogenledger.store import alerts as stored
 from cogenledger.store.alerts import StoredAlert
 from cogenledger.store.locks import Lock, hold_until_commit
-from cogenledger.store.meter_history import adjustment_days
+from cogenledger.store.meter_history import DaysWanted, summed_adjustment_days
 
 #: Events older than this when they are found, as in imported history, are listed and send no message.
 NEWS_DAYS = 35
@@ -103,25 +105,39 @@ class AlertReconciler:
             events = [Span(each.start_us, MAX_TIME_US if each.ongoing else each.end_us) for each in alert_cause.events]
             return events or [Span(alert_cause.since_us or 0, MAX_TIME_US)]
 
-        return [
-            replace(each, lost_t=self._cost(each.kind, list(each.meters), spans(each))) if each.kind in _COSTS else each
-            for each in alert_causes
-        ]
+        priced = list(alert_causes)
+        for kind in _COSTS.keys() & {each.kind for each in alert_causes}:
+            own = {index: each for index, each in enumerate(alert_causes) if each.kind == kind}
+            costs = self._costs(kind, [(each.meters, spans(each)) for each in own.values()])
+            for (index, each), lost_t in zip(own.items(), costs, strict=True):
+                priced[index] = replace(each, lost_t=lost_t)
+        return priced
 
-    def _cost(self, kind: str, meters: list[str], spans: list[Span]) -> float | None:
-        if not (counted := [name for name in meters if name in self.context.plant.wiring.roles]):
-            return None
-        days = adjustment_days(self.context.connection, counted, _COSTS[kind], min(spans).start_us)
-        lost_t = round(sum(tonnes_within(rows, *span[:2]) for rows in days.values() for span in spans), 2)
-        # The ledger cannot know what a frozen meter would have read, so it has no figure for that.
-        return lost_t if days or kind != "frozen" else None
+    def _costs(self, kind: str, faults: list[tuple[Sequence[str], list[Span]]]) -> Iterator[float | None]:
+        """What each fault cost, given its meters and spans. One query serves all, since a whole plant can be silent."""
+        wanted = []
+        for meters, spans in faults:
+            last_edge_us = max(edge for span in spans for edge in span[:2] if edge != MAX_TIME_US)
+            counted = (name for name in dict.fromkeys(meters) if name in self.context.plant.wiring.roles)
+            wanted.append([DaysWanted(name, min(spans).start_us, last_edge_us) for name in counted])
+        days = summed_adjustment_days(self.context.connection, list(chain(*wanted)), _COSTS[kind])
+        for own, (_, spans) in zip(wanted, faults, strict=True):
+            # The ledger cannot know what a frozen meter would have read, so it has no figure for that.
+            if not own or (kind == "frozen" and not any(days[each] for each in own)):
+                yield None
+            else:
+                yield round(sum(tonnes_within(days[each], *span[:2]) for each in own for span in spans), 2)
 
     def price_resolved_gaps(self) -> None:
         """What a gap cost is known only after it has closed: a spool or a counter may have made up for it."""
-        for alert in list(self.alerts.values()):
-            if alert.kind == "gap" and alert.resolved_at and alert.since:
-                span = Span(to_us(alert.since), to_us(alert.resolved_at))
-                self.save(replace(alert, lost_t=self._cost("gap", alert.meters, [span])))
+        gaps = [
+            (alert, Span(to_us(alert.since), to_us(alert.resolved_at)))
+            for alert in self.alerts.values()
+            if alert.kind == "gap" and alert.resolved_at and alert.since
+        ]
+        costs = self._costs("gap", [(alert.meters, [span]) for alert, span in gaps])
+        for (alert, _), lost_t in zip(gaps, costs, strict=True):
+            self.save(replace(alert, lost_t=lost_t))
 
     def _draft(self, rule: str, alert_cause: AlertCause) -> StoredAlert:
         events, message, since_us = alert_cause.events, alert_cause.message, alert_cause.since_us

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
-from sqlalchemy import ARRAY, Connection, Select, Text, any_, case, func, literal, or_, select, update
+from sqlalchemy import ARRAY, Connection, Select, Text, any_, bindparam, case, func, literal, or_, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from cogenledger.errors import NotFoundError
@@ -76,6 +76,8 @@ class StoredSilence:
 
 
 _ALERTS = select_fields(ALERTS, StoredAlert)
+_INSERT_ALERT = ALERTS.insert().returning(ALERTS.c.id)
+_UPDATE_ALERT = update(ALERTS).where(ALERTS.c.id == bindparam("alert")).returning(ALERTS.c.id)
 _SILENCES = select_fields(SILENCES, StoredSilence)
 
 
@@ -139,8 +141,8 @@ def search_alerts(
 def save_alert(connection: Connection, alert: StoredAlert) -> int:
     """Insert an alert whose id is 0, or replace the one with its id. Returns the id."""
     values = {name: value for name, value in vars(alert).items() if name != "id"}
-    statement = update(ALERTS).where(ALERTS.c.id == alert.id) if alert.id else ALERTS.insert()
-    return int(connection.execute(statement.returning(ALERTS.c.id), values).scalar_one())
+    statement, key = (_UPDATE_ALERT, {"alert": alert.id}) if alert.id else (_INSERT_ALERT, {})
+    return int(connection.execute(statement, values | key).scalar_one())
 
 
 def closed_events(connection: Connection, causes: Sequence[str]) -> defaultdict[str, list[Span]]:

@@ -50,6 +50,43 @@ def adjustment_days(
     return days
 
 
+class DaysWanted(NamedTuple):
+    """A meter's adjustments that end after one instant. Those that start from another on are wanted only as a sum."""
+
+    meter: str
+    after_us: int
+    summed_from_us: int
+
+
+def summed_adjustment_days(
+    connection: Connection, wanted: Sequence[DaysWanted], causes: Sequence[str]
+) -> dict[DaysWanted, list[AdjustmentRow]]:
+    """`adjustment_days` for meters that may have been silent for a long time.
+
+    The sum of the later days is one row. Its `seconds` are those of one day, so a span that holds it takes all of it.
+    """
+    query = """
+        SELECT position, days.*
+        FROM unnest(%(meters)s::text[], %(after)s::bigint[], %(summed)s::bigint[])
+            WITH ORDINALITY AS wanted (name, after_us, summed_from_us, position), LATERAL (
+            SELECT day, meter, cause, run, start_us, end_us, seconds, tonnes, recoverable_t, estimated
+            FROM ledger_adjustments
+            WHERE meter = name AND cause = ANY(%(causes)s) AND end_us > after_us AND start_us < summed_from_us
+            UNION ALL
+            SELECT min(day), name, min(cause), min(run), min(start_us), max(end_us), min(seconds), sum(tonnes),
+                sum(recoverable_t), bool_or(estimated)
+            FROM ledger_adjustments
+            WHERE meter = name AND cause = ANY(%(causes)s) AND end_us > after_us AND start_us >= summed_from_us
+            HAVING count(*) > 0
+        ) days ORDER BY position, start_us"""
+    days: dict[DaysWanted, list[AdjustmentRow]] = {each: [] for each in wanted}
+    if distinct := list(days):
+        meters, after, summed = map(list, zip(*distinct, strict=True))
+        for position, *row in run(connection, query, meters=meters, after=after, summed=summed, causes=list(causes)):
+            days[distinct[position - 1]].append(AdjustmentRow(*row))
+    return days
+
+
 def episodes(connection: Connection, kinds: Sequence[str], apart_s: float, most: int) -> list[Episode]:
     """The latest `most` of each meter and kind, in order. Spans less than `apart_s` apart are one episode."""
     query = """
