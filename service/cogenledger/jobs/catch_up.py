@@ -9,6 +9,7 @@ from cogenledger.jobs.rollup import IncrementalRollUp
 from cogenledger.jobs.site import Site
 from cogenledger.store import dirty
 from cogenledger.store.locks import Lock, holding
+from cogenledger.store.sql import commit_without_waiting
 
 #: Called with the number of steps that are done, and the number of all steps.
 Progress = Callable[[int, int], None]
@@ -28,6 +29,8 @@ def catch_up(site: Site, progress: Progress | None = None) -> None:
             if progress:
                 progress(done, len(waiting) + 1)
             with connection.begin():
+                # If a power cut loses these hours, their marks come back. The ledger's commit waits for the disk.
+                commit_without_waiting(connection)
                 IncrementalRollUp(connection, in_force, names[meter_id]).run()
         if in_force.plant.calculated_meters:
             with connection.begin():

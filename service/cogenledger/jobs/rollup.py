@@ -10,14 +10,14 @@ import numpy as np
 from sqlalchemy import Connection
 
 from cogenledger.jobs.calculated import mark_dependents
+from cogenledger.jobs.nearby_readings import NearbyReadings
 from cogenledger.jobs.site import PlantVersion
 from cogenledger.metering.hours import reach_us, roll_up
 from cogenledger.metering.settled import NEIGHBOURS, records_between, settled_places
 from cogenledger.metering.spans import UNSETTLED, Span
-from cogenledger.metering.time import HOUR_US, MAX_TIME_US, MIN_TIME_US, Ints, hour_end_us, hour_start_us
+from cogenledger.metering.time import HOUR_US, MAX_TIME_US, MIN_TIME_US, SECOND_US, Ints, hour_end_us, hour_start_us
 from cogenledger.quality.evidence import checked_meters
 from cogenledger.store import dirty, rollups
-from cogenledger.store.readings import load_readings
 from cogenledger.store.records import records_in_force
 
 #: New readings taken at a time, which bounds the memory of a rebuild.
@@ -39,11 +39,25 @@ class IncrementalRollUp:
         meter = self.plant.meters[self.name]
         self.records = records_in_force(self.connection, self.name)[self.name]
         self.reach_us = reach_us(meter, self.plant.rules)
+        self._interval_us = max(1, round(meter.interval_s * SECOND_US))
+        self._readings = NearbyReadings(self.connection, self.meter_id)
 
     def run(self) -> None:
         marks = dirty.take(self.connection, self.meter_id)[::-1]
         while marks:
+            self._keep_nearby(marks)
             self._refresh(marks.pop(), marks)
+
+    def _keep_nearby(self, marks: list[Span]) -> None:
+        """Load what the next mark will probably need, and those that follow on from it, unless that is a lot."""
+        margin_us = 2 * (self.reach_us + _SEARCH_READINGS * self._interval_us) + HOUR_US
+        since_us, until_us = max(MIN_TIME_US, marks[-1].start_us - margin_us), marks[-1].end_us + margin_us
+        for mark in reversed(marks):
+            if mark.start_us > until_us:
+                break
+            until_us = max(until_us, mark.end_us + margin_us)
+        if (count := (until_us - since_us) // self._interval_us + 1) < CHUNK:
+            self._readings.keep(since_us, count)
 
     def _refresh(self, mark: Span, later: list[Span]) -> None:
         """Recompute the hours around one mark. Any `later` marks that the work reaches are handled with it.
@@ -66,11 +80,11 @@ class IncrementalRollUp:
             since = self._settled_before(start)
 
             # A long mark is taken in chunks, each as if the readings ended there, just as they do on a live meter.
-            pieces = [load_readings(self.connection, self.meter_id, since, cursor - 1)]
-            pieces.append(load_readings(self.connection, self.meter_id, cursor, end, CHUNK))
+            pieces = [self._readings.load(since, cursor - 1)]
+            pieces.append(self._readings.load(cursor, end, CHUNK))
             cut = int(pieces[-1][0][-1]) if len(pieces[-1][0]) == CHUNK else None
             if cut is None and end < until:
-                pieces.append(load_readings(self.connection, self.meter_id, end + 1, until))
+                pieces.append(self._readings.load(end + 1, until))
             times_us, values = (np.concatenate(column) for column in zip(*pieces, strict=True))
             records = records_between(self.records, since, cut or until)
             hours, spans = roll_up(self.plant, self.name, times_us, values, records)
@@ -88,7 +102,7 @@ class IncrementalRollUp:
                 )
                 if changed:
                     mark_dependents(self.connection, self.in_force, self.name, changed)
-                if changed and self.name in checked_meters(self.plant):
+                if changed and (self.name in self.plant.roles or self.name in checked_meters(self.plant)):
                     dirty.mark_rolled_up(self.connection, self.name, changed)
                 if cut is None:
                     return
@@ -98,9 +112,7 @@ class IncrementalRollUp:
         """The time of the last settled place that no reading from `time_us` on can affect."""
         time_us -= self.reach_us
         while time_us > MIN_TIME_US:
-            times_us, _ = load_readings(
-                self.connection, self.meter_id, MIN_TIME_US, time_us - 1, _SEARCH_READINGS, backwards=True
-            )
+            times_us, _ = self._readings.load(MIN_TIME_US, time_us - 1, _SEARCH_READINGS, backwards=True)
             places_us, unsettled = self._stored_places(times_us)
             if len(places_us):
                 return int(places_us[-1]) - self.reach_us
@@ -113,7 +125,7 @@ class IncrementalRollUp:
         """The time of the first settled place that no reading up to `time_us` can affect."""
         time_us += self.reach_us
         while time_us < MAX_TIME_US:
-            times_us, _ = load_readings(self.connection, self.meter_id, time_us + 1, MAX_TIME_US, _SEARCH_READINGS)
+            times_us, _ = self._readings.load(time_us + 1, MAX_TIME_US, _SEARCH_READINGS)
             places_us, unsettled = self._stored_places(times_us)
             if len(places_us):
                 return int(places_us[0]) + self.reach_us

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cache
@@ -21,6 +21,7 @@ from sqlalchemy import (
     Row,
     Select,
     Table,
+    Text,
     any_,
     bindparam,
     delete,
@@ -31,8 +32,8 @@ from sqlalchemy.dialects.postgresql import aggregate_order_by, insert
 
 from cogenledger.metering.time import Ints, from_us, to_us
 from cogenledger.methodologies.cutoff import DataCutoff
-from cogenledger.methodologies.ledger import AdjustmentRow, LineKey, Year, adjustment_rows
-from cogenledger.store.sql import copy_rows
+from cogenledger.methodologies.ledger import AdjustmentRow, LineKey, Year
+from cogenledger.store.sql import Column, binary_days, copy_groups, copy_rows
 from cogenledger.store.tables import (
     LEDGER_ADJUSTMENTS,
     LEDGER_DAYS,
@@ -42,6 +43,8 @@ from cogenledger.store.tables import (
     TERM_COLUMNS,
 )
 
+#: No name of a meter, facility or customer holds this character.
+_KEY_SEPARATOR = "\x1f"
 _TABLES = (LEDGER_DAYS, LEDGER_LINES, LEDGER_ADJUSTMENTS, LEDGER_WARNINGS)
 _LINE, _ADJUSTMENT, _WARNING = LEDGER_LINES.c, LEDGER_ADJUSTMENTS.c, LEDGER_WARNINGS.c
 
@@ -50,10 +53,15 @@ def _in_period(table: Table) -> ColumnElement[bool]:
     return table.c.day.between(bindparam("first"), bindparam("last"))
 
 
-def _delete_days(table: Table, *key: str) -> Delete:
-    """Delete the rows of some `days`. Each column in `key` must equal the parameter of its name."""
-    on_days = table.c.day == any_(bindparam("days", type_=ARRAY(Date)))
-    return delete(table).where(on_days, *(table.c[name] == bindparam(name) for name in key))
+def _delete_days(table: Table) -> Delete:
+    """Delete the rows of some `days`."""
+    return delete(table).where(table.c.day == any_(bindparam("days", type_=ARRAY(Date))))
+
+
+def _delete_keys(table: Table, *key: str) -> Delete:
+    """Delete the rows of some `days` and `keys`. Each of those is the columns of `key`, joined into one text."""
+    joined = func.concat_ws(_KEY_SEPARATOR, *table.c[key])
+    return _delete_days(table).where(joined == any_(bindparam("keys", type_=ARRAY(Text))))
 
 
 def _sum_by_day(column: ColumnElement[float]) -> ColumnElement[float]:
@@ -67,8 +75,8 @@ _SAVE_STATE = _INSERT_STATE.on_conflict_do_update(index_elements=[LEDGER_STATE.c
 _DELETE_PERIOD = [delete(table).where(_in_period(table)) for table in _TABLES]
 _DELETE_OUTSIDE = [delete(table).where(~_in_period(table)) for table in _TABLES]
 _DELETE_DAYS = {table: _delete_days(table) for table in (LEDGER_DAYS, LEDGER_WARNINGS)}
-_DELETE_LINE = _delete_days(LEDGER_LINES, *LineKey._fields)
-_DELETE_ADJUSTMENT = _delete_days(LEDGER_ADJUSTMENTS, "meter", "cause")
+_DELETE_LINES = _delete_keys(LEDGER_LINES, *LineKey._fields)
+_DELETE_ADJUSTMENTS = _delete_keys(LEDGER_ADJUSTMENTS, "meter", "cause")
 _TERMS_BY = {
     owner.name: select(owner, _LINE.term, func.sum(_LINE.tonnes))
     .where(_in_period(LEDGER_LINES))
@@ -165,20 +173,31 @@ def save_year(connection: Connection, first: date, last: date, year: Year, store
     _save_adjustments(connection, year, stored)
 
 
+def _delete_rows(connection: Connection, statement: Delete, days_by_key: Mapping[tuple[str, ...], Ints]) -> None:
+    """Most keys change on the same days, and those are deleted together."""
+    keys_by_days = defaultdict(list)
+    for key, ordinals in days_by_key.items():
+        if len(ordinals):
+            keys_by_days[tuple(ordinals.tolist())].append(_KEY_SEPARATOR.join(key))
+    for days, keys in keys_by_days.items():
+        connection.execute(statement, {"days": list(map(date.fromordinal, days)), "keys": keys})
+
+
 def _save_adjustments(connection: Connection, year: Year, stored: Year | None) -> None:
-    before, fresh = stored.adjustments if stored else {}, {}
-    for key in before.keys() | year.adjustments.keys():
-        old, new = before.get(key), year.adjustments.get(key)
-        if old is not None:
-            changed = old["day"] if new is None else _days_that_differ(old, new)
-            if len(changed):
-                days = list(map(date.fromordinal, changed.tolist()))
-                connection.execute(_DELETE_ADJUSTMENT, {"days": days, "meter": key[0], "cause": key[1]})
-            new = None if new is None else new[np.isin(new["day"], changed)]
-        if new is not None:
-            fresh[key] = new
-    rows = (row for key, days in fresh.items() for row in adjustment_rows(key, days))
-    copy_rows(connection, LEDGER_ADJUSTMENTS.name, AdjustmentRow._fields, rows)
+    fresh = dict(year.adjustments)
+    changed: dict[tuple[str, ...], Ints] = {}
+    for key, old in stored.adjustments.items() if stored else ():
+        changed[key] = _days_that_differ(old, fresh[key]) if key in fresh else old["day"]
+        if key in fresh:
+            fresh[key] = fresh[key][np.isin(fresh[key]["day"], changed[key])]
+    _delete_rows(connection, _DELETE_ADJUSTMENTS, changed)
+    figures = AdjustmentRow._fields[4:]
+    groups: Iterator[list[Column]] = (
+        [binary_days(rows["day"]), *key, binary_days(rows["run"]), *(rows[name] for name in figures)]
+        for key, rows in fresh.items()
+        if len(rows)
+    )
+    copy_groups(connection, LEDGER_ADJUSTMENTS.name, AdjustmentRow._fields, groups)
 
 
 def _days_that_differ(old: NDArray[np.void], new: NDArray[np.void]) -> Ints:
@@ -188,18 +207,20 @@ def _days_that_differ(old: NDArray[np.void], new: NDArray[np.void]) -> Ints:
 
 
 def _save_lines(connection: Connection, year: Year, stored: Year | None) -> None:
-    lines: list[tuple[Any, ...]] = []
+    ordinals = np.array([day.toordinal() for day in year.days], dtype=np.int64)
+    changed: dict[tuple[str, ...], Ints] = {}
+    groups: list[list[Column]] = []
     for key, values in year.lines.items():
         differs = np.ones(len(year.days), dtype=bool)
         if stored:
             common = min(len(stored.days), len(year.days))
             differs[:common] = (values[:common] != stored.lines[key][:common]).any(axis=1)
-        days = [year.days[index] for index in np.flatnonzero(differs)]
-        if stored and days:
-            connection.execute(_DELETE_LINE, {"days": days, **key._asdict()})
-        no_cap = [None] * (4 - values.shape[1])
-        lines += [(day, *key, *row, *no_cap) for day, row in zip(days, values[differs].tolist(), strict=True)]
-    copy_rows(connection, LEDGER_LINES.name, _LINE.keys(), lines)
+            changed[key] = ordinals[differs]
+        if differs.any():
+            no_cap = [None] * (4 - values.shape[1])
+            groups.append([binary_days(ordinals[differs]), *key, *values[differs].T, *no_cap])
+    _delete_rows(connection, _DELETE_LINES, changed)
+    copy_groups(connection, LEDGER_LINES.name, _LINE.keys(), groups)
 
 
 def _rows(first: date, year: Year) -> dict[Table, Sequence[tuple[Any, ...]]]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Any, Literal
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -39,7 +39,7 @@ from cogenledger.metering.time import (
 )
 from cogenledger.plant.meters import mean_unit
 from cogenledger.plant.values import add_months
-from cogenledger.store.sql import EPOCH_2000_US, copy_columns, copy_rows, fetch_columns, paged, run
+from cogenledger.store.sql import EPOCH_2000_US, binary_days, copy_groups, copy_rows, fetch_columns, paged, run
 from cogenledger.store.tables import DAYS, HOURS, METERS, MONTHS, SPANS
 
 Period = Literal["hour", "day", "month"]
@@ -127,17 +127,18 @@ def replace_hours(
 def _insert_hours(connection: Connection, meter_id: int, hours: Hours, days: Calendar) -> None:
     """A binary COPY has rows of one shape, so the hours go in groups by which of their columns are NULL."""
     ordinals = days.ordinals[np.searchsorted(days.day_edges, hours.starts_us, side="right") - 1]
-    columns: dict[str, Any] = {
-        "meter_id": np.full(len(ordinals), meter_id, dtype=np.int16),
-        "day": (ordinals - date(2000, 1, 1).toordinal()).astype(np.int32),
-        "starts": hours.starts_us - EPOCH_2000_US,
-    }
-    for name in _COLUMNS:
-        columns[name] = np.where(np.abs(values := getattr(hours, name)) < _AS_GOOD_AS_ZERO, 0.0, values)
-    for group in (np.isnan(hours.low), ~np.isnan(hours.low)):
-        if group.any():
-            parts = {name: column[group] for name, column in columns.items()}
-            copy_columns(connection, HOURS.name, {name: part for name, part in parts.items() if not np.isnan(part[0])})
+    keys: list[Any] = [
+        np.full(len(ordinals), meter_id, dtype=np.int16),
+        binary_days(ordinals),
+        hours.starts_us - EPOCH_2000_US,
+    ]
+    figures = [np.where(np.abs(values := getattr(hours, name)) < _AS_GOOD_AS_ZERO, 0.0, values) for name in _COLUMNS]
+    groups = [
+        [None if np.isnan((part := column[rows])[0]) else part for column in (*keys, *figures)]
+        for rows in (np.isnan(hours.low), ~np.isnan(hours.low))
+        if rows.any()
+    ]
+    copy_groups(connection, HOURS.name, ["meter_id", "day", "starts", *_COLUMNS], groups)
 
 
 def _summarise(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
+from datetime import date
 from typing import Any, cast
 
 import numpy as np
@@ -13,6 +14,7 @@ from sqlalchemy import BigInteger, ColumnElement, Connection, CursorResult, Sele
 EPOCH_2000_US = 946_684_800_000_000
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _ARRAY_HEADER_BYTES = 20
+Column = NDArray[Any] | str | None
 
 
 def select_fields(table: Table, row_class: type[Any]) -> Select[*tuple[Any, ...]]:
@@ -35,21 +37,48 @@ def run(connection: Connection, statement: str, /, **parameters: Any) -> CursorR
     return connection.exec_driver_sql(statement, parameters)
 
 
+def commit_without_waiting(connection: Connection) -> None:
+    """Let this transaction's commit return before it is on disk. Only for what can be computed again."""
+    run(connection, "SET LOCAL synchronous_commit = off")
+
+
 def driver(connection: Connection) -> psycopg.Connection[Any]:
     return cast("psycopg.Connection[Any]", connection.connection.driver_connection)
 
 
 def copy_columns(connection: Connection, table: str, columns: Mapping[str, NDArray[Any]]) -> None:
     """Binary COPY. Each array's type must have the width of its column; times count from EPOCH_2000_US."""
-    layout = [("fields", ">i2")]
-    for name, column in columns.items():
-        layout += [(f"{name} size", ">i4"), (name, column.dtype.newbyteorder(">").str)]
-    rows = np.empty(len(next(iter(columns.values()))), dtype=layout)
-    rows["fields"] = len(columns)
-    for name, column in columns.items():
-        rows[f"{name} size"], rows[name] = column.itemsize, column
-    with driver(connection).cursor().copy(f"COPY {table} ({', '.join(columns)}) FROM STDIN (FORMAT binary)") as copy:
-        copy.write(_COPY_HEADER + rows.tobytes() + b"\xff\xff")
+    copy_groups(connection, table, list(columns), [list(columns.values())])
+
+
+def copy_groups(connection: Connection, table: str, names: Sequence[str], groups: Iterable[Sequence[Column]]) -> None:
+    """`copy_columns` for several groups of rows. A group may give one text, or None, for all of its rows."""
+    with driver(connection).cursor().copy(f"COPY {table} ({', '.join(names)}) FROM STDIN (FORMAT binary)") as copy:
+        copy.write(_COPY_HEADER)
+        for columns in groups:
+            copy.write(_binary_rows(columns))
+        copy.write(b"\xff\xff")
+
+
+def _binary_rows(columns: Sequence[Column]) -> bytes:
+    parts = [np.array(len(columns), dtype=np.int16)]
+    for column in columns:
+        if isinstance(column, np.ndarray):
+            parts += [np.array(column.itemsize, dtype=np.int32), column]
+        elif column:
+            parts += [np.array(len(text := column.encode()), dtype=np.int32), np.array(text)]
+        else:
+            parts.append(np.array(-1 if column is None else 0, dtype=np.int32))
+    layout = [(f"f{number}", part.dtype.newbyteorder(">")) for number, part in enumerate(parts)]
+    rows = np.empty(next(len(part) for part in parts if part.ndim), dtype=layout)
+    for (name, _), part in zip(layout, parts, strict=True):
+        rows[name] = part
+    return rows.tobytes()
+
+
+def binary_days(ordinals: NDArray[Any]) -> NDArray[np.int32]:
+    """Days, given as `date.toordinal()`, as a column for binary COPY."""
+    return np.asarray(ordinals - date(2000, 1, 1).toordinal(), dtype=np.int32)
 
 
 def copy_rows(connection: Connection, table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
