@@ -100,3 +100,11 @@ class Offer:
     problem: str | None = None
     note: str | None = None
     lines: str = ""
+
+
+def within_limit(offers: list[Offer], source: str) -> list[Offer]:
+    """A source's offers. If they reach the limit of a listing, the last entry says so."""
+    if len(offers) < MOST_OFFERS:
+        return offers
+    problem = f"the listing ends after {MOST_OFFERS - 1} values. To see others, browse a source with fewer topics"
+    return [*offers[: MOST_OFFERS - 1], Offer(source, problem=problem)]

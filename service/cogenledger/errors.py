@@ -42,9 +42,9 @@ class ClockError(UserError):
 
 def describe_invalid(details: Iterable[Mapping[str, Any]]) -> str:
     """Pydantic's findings as one line."""
-    parts = []
-    for detail in list(details)[:10]:
+    parts, details = [], list(details)
+    for detail in details[:10]:
         place = ".".join(str(part)[:60] for part in detail["loc"] if part not in ("body", "query", "path"))
         message = detail["msg"].removeprefix("Value error, ")
         parts.append(f"{place}: {message}" if place and detail["type"] != "json_invalid" else message)
-    return "; ".join(parts) + "."
+    return "; ".join(parts) + (f"; and {len(details) - 10:,} more." if len(details) > 10 else ".")

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from paho.mqtt.client import MQTTMessage
 
-from cogenledger_collectors.findings import MOST_OFFERS, Finding, Offer, ProbeOptions, printable
+from cogenledger_collectors.findings import MOST_OFFERS, Finding, Offer, ProbeOptions, printable, within_limit
 from cogenledger_collectors.mqtt.connection import QOS_0_GRANTED, BrokerError, Connection
 from cogenledger_collectors.mqtt.offers import offers_in
 from cogenledger_collectors.mqtt.payload import AbsentError, Payload, shown
@@ -58,7 +58,8 @@ def browse_broker(broker: BrokerPlan, options: ProbeOptions) -> list[Offer]:
                     break
     except BrokerError as error:
         return [*offers.values(), Offer(broker.source, problem=str(error))]
-    return list(offers.values()) or [Offer(broker.source, problem=f"no number arrived in {options.wait_s:g} s")]
+    listed = within_limit(list(offers.values()), broker.source)
+    return listed or [Offer(broker.source, problem=f"no number arrived in {options.wait_s:g} s")]
 
 
 def _messages(connection: Connection, broker: BrokerPlan, wait_s: float) -> Iterator[tuple[MQTTMessage, Payload]]:

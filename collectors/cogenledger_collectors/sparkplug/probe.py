@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 
-from cogenledger_collectors.findings import MOST_OFFERS, Finding, Offer, ProbeOptions, printable, yaml_line
+from cogenledger_collectors.findings import Finding, Offer, ProbeOptions, printable, within_limit, yaml_line
 from cogenledger_collectors.mqtt.connection import BrokerError
 from cogenledger_collectors.mqtt.session import probe_connection
 from cogenledger_collectors.readings import NoReadingError, iso_time
@@ -53,7 +53,7 @@ def browse_nodes(plan: SparkplugPlan, options: ProbeOptions) -> list[Offer]:
             offers.append(offer)
     silent = (name for name, node in nodes.by_id.items() if not node.state.births)
     problems = [Offer(source, str(name), problem=failure or "no birth message has arrived") for name in silent]
-    return problems + offers[:MOST_OFFERS]
+    return within_limit(problems + offers, source)
 
 
 def _listen(

@@ -85,6 +85,8 @@ class MeterReader(ABC):
             for entry in self.summary.meters:
                 self._add_total(entry, totals.of(entry.meter, self._names.plant.meters[entry.meter]))
         self.summary.unmatched = list(map(printable, self._unmatched))
+        if len(self._unmatched) >= MAX_LISTED:
+            self.summary.notes.append(f"Only the first {MAX_LISTED:,} names that no meter has are listed.")
         self.summary.warnings += self._names.why_left_out(self._unmatched)
         self.summary.no_reading = list(self._markers.values())
 

@@ -5,6 +5,7 @@ from fastapi import APIRouter, Response
 from cogenledger.services import accounts, tokens
 from cogenledger.store.tokens import ROLES as TOKEN_ROLES
 from cogenledger.web.context import Admin, PageContext
+from cogenledger.web.paging import paged
 
 router = APIRouter()
 
@@ -49,7 +50,7 @@ def _tokens_page(context: PageContext, secret: str = "") -> Response:
     newest_first = tokens.list_tokens(context.site)[::-1]
     revoked = [each for each in newest_first if each.revoked_at]
     in_use = [each for each in newest_first if not each.revoked_at]
-    return context.page("tokens.html", tokens=in_use + revoked[:20], roles=TOKEN_ROLES, secret=secret)
+    return context.page("tokens.html", tokens=paged(context, in_use + revoked), roles=TOKEN_ROLES, secret=secret)
 
 
 @router.get("/tokens")

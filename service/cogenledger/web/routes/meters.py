@@ -26,6 +26,7 @@ from cogenledger.web.paging import Paged, choice, page_number, paged
 router = APIRouter()
 
 _ROWS = 31
+_CONFLICTS = 10
 _VIEWS: tuple[Period | Literal["readings"], ...] = ("day", "month", "hour", "readings")
 _TABLES: tuple[Period | Literal["readings", "gaps"], ...] = (*_VIEWS, "gaps")
 _STEAM_VIEWS: tuple[Literal["day", "month"], ...] = ("day", "month")
@@ -98,6 +99,7 @@ def one_meter(name: str, context: Viewer) -> Response:
     year = choice(context, "year", [str(last.year), *years] if str(last.year) in years else years or [str(last.year)])
     now_ms = charts.wall_ms(site.now_us(), plant.zone)
     start_ms, end_ms = (charts.wall_ms(day_start_us(day, plant.zone), plant.zone) for day in (first, last + ONE_DAY))
+    conflicts = conflicting_readings(site, name, _CONFLICTS + 1)
     return context.page(
         "meter.html",
         meter=meter,
@@ -121,7 +123,7 @@ def one_meter(name: str, context: Viewer) -> Response:
         calendar=year_calendar(site, name, int(year)),
         records=meters.meter_records(site, name),
         flags=charts.FLAG_WORDS,
-        conflicts=conflicting_readings(site, name, 10),
+        conflicts=Paged(conflicts[:_CONFLICTS], 1, len(conflicts) > _CONFLICTS),
         points=[key for key, point in plant.steam_points.items() if name in (point.mass, *point.gauges)],
         **_table(context, meter, first, last),
     )

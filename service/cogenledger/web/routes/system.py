@@ -5,7 +5,7 @@ from fastapi import APIRouter, Response
 from cogenledger.http_common.parameters import Id
 from cogenledger.services import audit, collectors, health, plant_versions
 from cogenledger.web.context import Admin, Viewer
-from cogenledger.web.paging import Paged, page_number
+from cogenledger.web.paging import Paged, page_number, paged
 
 router = APIRouter()
 _AUDIT_PAGE = 100
@@ -18,7 +18,7 @@ def system(context: Viewer) -> Response:
         "system.html",
         collectors=collectors.list_collectors(site),
         jobs=health.list_job_runs(site),
-        versions=plant_versions.list_versions(site)[:20],
+        versions=paged(context, plant_versions.list_versions(site), 20),
         stale=health.stale_reason(site),
     )
 
@@ -36,6 +36,12 @@ def plant_version(version: Id, context: Viewer) -> Response:
 
 @router.get("/audit")
 def audit_log(context: Viewer) -> Response:
-    number = page_number(context)
-    entries = audit.search_audit(context.site, context.text("q"), _AUDIT_PAGE + 1, (number - 1) * _AUDIT_PAGE)
-    return context.page("audit.html", entries=Paged(entries[:_AUDIT_PAGE], number, len(entries) > _AUDIT_PAGE))
+    """The later pages count from the first page's newest entry, so that new entries do not shift them."""
+    number, given = page_number(context), context.text("before")
+    before = int(given) if number > 1 and given.isascii() and given.isdigit() and len(given) < 10 else None
+    entries = audit.search_audit(context.site, context.text("q"), _AUDIT_PAGE + 1, (number - 1) * _AUDIT_PAGE, before)
+    return context.page(
+        "audit.html",
+        entries=Paged(entries[:_AUDIT_PAGE], number, len(entries) > _AUDIT_PAGE),
+        before=entries[0].id + 1 if number == 1 and entries else before,
+    )
