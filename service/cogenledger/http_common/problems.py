@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from http import HTTPStatus
+from typing import Any
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import Response
+from fastapi.routing import iter_route_contexts
 from pydantic import BaseModel
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
@@ -77,8 +79,16 @@ def install(app: FastAPI) -> None:
     def answer(_request: Request, error: Exception) -> Response:
         return problem(*problem_for(error))
 
+    def wrong_method(request: Request, _error: Exception) -> Any:
+        """The framework's `Allow` names the methods of the path's first route only."""
+        routes = (each for each in iter_route_contexts(app.routes) if each.methods)
+        methods = {name for each in routes if each.path_regex.match(request.url.path) for name in each.methods or ()}
+        error = HTTPException(405, headers={"Allow": ", ".join(sorted(methods or {"GET", "HEAD"}))})
+        return app.exception_handlers[HTTPException](request, error)
+
     for kind in HANDLED:
         app.add_exception_handler(kind, answer)
+    app.add_exception_handler(405, wrong_method)
     app.add_middleware(BodyLimit)
 
 

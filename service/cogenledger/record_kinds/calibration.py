@@ -14,6 +14,7 @@ from cogenledger.record_kinds.entries import (
     EntryContext,
     MeterEntry,
     Note,
+    Number,
     StoredData,
     StoredDay,
 )
@@ -24,7 +25,7 @@ class CalibrationEntry(MeterEntry):
 
     kind = "calibration"
     day: date = Field(alias="date")
-    error_percent: float | None = None
+    error_percent: Number | None = None
     error: Note | None = Field(None, description="For a gauge, a quantity such as `0.4 K`")
     certificate: Note | None = Field(None, description="The certificate's number")
     laboratory: Note | None = None

@@ -39,11 +39,18 @@ def _iso_text(value: object) -> object:
     return value
 
 
+def _no_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value
+
+
 #: Text from a person.
 Note = Annotated[
     str, StringConstraints(strip_whitespace=True, min_length=1, max_length=2000), AfterValidator(_storable)
 ]
-Amount = Annotated[float, Field(ge=0, le=LARGEST_VALUE)]
+Number = Annotated[float, BeforeValidator(_no_boolean)]
+Amount = Annotated[float, Field(ge=0, le=LARGEST_VALUE), BeforeValidator(_no_boolean)]
 StoredAmount = Annotated[float, Field(ge=0, le=1e110, strict=True)]
 StoredDay = Annotated[date, Field(lt=from_us(MAX_TIME_US).date()), BeforeValidator(_iso_text)]
 StoredTime = Annotated[

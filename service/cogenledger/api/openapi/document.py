@@ -50,7 +50,10 @@ def _completed(declared: Json) -> Json:
     schemas["Problem"] = Problem.model_json_schema()
     rename_schemas(document, {"StoredVersion": "PlantVersion", "StoredVersionList": "PlantVersionList"})
     for _, _, operation in operations(document):
-        for response in operation["responses"].values():
+        responses = operation["responses"]
+        if "201" in responses and any(each["name"] == "dry_run" for each in operation.get("parameters", ())):
+            responses.setdefault("200", deepcopy(responses["201"]) | {"description": "A dry run, which stores nothing"})
+        for response in responses.values():
             _describe_files(response.get("content", {}))
     # A later release may add fields to an answer, and a client of this one must take them.
     sent = reached_from([operation.get("requestBody") for _, _, operation in operations(document)], document)
