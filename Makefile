@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 PARALLEL := --numprocesses $(shell expr $$(nproc) + 1) --maxprocesses 8 --dist worksteal
 PYTEST := $(BIN)/pytest $(PARALLEL)
 
-.PHONY: help demo test test-fast test-compression test-lowest soak lint bench campaign
+.PHONY: help demo test test-fast test-compression test-lowest soak fuzz lint bench campaign
 
 help:
 	@echo "make demo              run a simulated plant with the service on top"
@@ -15,6 +15,7 @@ help:
 	@echo "make test-compression  test compression on TimescaleDB Community: give SERVER=URL or POSTGRES_BIN=FOLDER"
 	@echo "make test-lowest       run the tests on the lowest versions that pyproject.toml allows"
 	@echo "make soak              run a whole site through 1,000 faults, and account for every reading"
+	@echo "make fuzz              send generated requests to every route of the API, with Schemathesis"
 	@echo "make lint              check style, types and the direction of imports"
 	@echo "make bench             run the benchmarks"
 	@echo "make campaign          put faults into simulated plants, and count those that are caught"
@@ -53,6 +54,9 @@ $(LOWEST)/installed: pyproject.toml .ci/lowest-versions
 
 soak: .venv/installed-dev
 	$(BIN)/python -m tests.soak $(ARGS)
+
+fuzz: .venv/installed-dev
+	$(BIN)/python -m tests.fuzz $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

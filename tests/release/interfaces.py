@@ -147,6 +147,16 @@ def routes(app):
     return description
 
 
+def generated_names(document):
+    """What a generated client makes its modules, methods and classes from."""
+    operations = {
+        _route(method, path): {f"{each['tags'][0]}.{each['operationId']}": Entry()}
+        for path, methods in document["paths"].items()
+        for method, each in methods.items()
+    }
+    return operations | {"schemas": dict.fromkeys(document["components"]["schemas"], Entry())}
+
+
 class Forms(HTMLParser):
     """The fields of a page's forms. The dashboard reads these by hand, so its routes do not declare them."""
 

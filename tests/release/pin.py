@@ -130,6 +130,7 @@ def pin(folder):
         assert list(pages) == PAGES, f"these pages do not open: {set(PAGES) - set(pages)}"
         write("pages.txt", pages)
         write("routes.txt", interfaces.routes(client.app))
+        write("generated-names.txt", interfaces.generated_names(client.app.openapi()))
         write("views.txt", interfaces.views(url))
     (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
 

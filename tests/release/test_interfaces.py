@@ -6,6 +6,7 @@ from pathlib import Path
 from unittest.mock import Mock
 
 import pytest
+from fastapi.testclient import TestClient
 from ruamel.yaml import YAML
 
 from cogenledger.api.app import create_app
@@ -17,6 +18,12 @@ from tests.release.support import assert_kept, command
 
 def test_routes_keep_their_parameters_and_fields(release):
     assert_kept(release / "routes.txt", interfaces.routes(create_app(Mock())))
+
+
+def test_a_client_can_be_generated_again_with_the_released_names(release):
+    path = "/openapi-0.1.0.json" if release.name == "0.1.0" else "/openapi.json"
+    document = TestClient(create_app(Mock())).get(path).json()
+    assert_kept(release / "generated-names.txt", interfaces.generated_names(document))
 
 
 def test_commands_keep_their_options_defaults_and_variables(release):
