@@ -11,10 +11,10 @@ import signal
 import subprocess
 import sys
 
-from benchmarks import ingest, scaling, tally, year
+from benchmarks import ingest, pages, scaling, tally, year
 from benchmarks.rig import Rig
 
-SERVICE = {"ingest": ingest, "tally": tally, "year": year, "scaling": scaling}
+SERVICE = {"ingest": ingest, "tally": tally, "pages": pages, "year": year, "scaling": scaling}
 STANDALONE = ("collector", "importing")
 
 

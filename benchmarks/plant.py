@@ -59,8 +59,10 @@ def plant_text(count: int, interval_s: int, start: date, years: int) -> str:
         [
             "name: Simulated benchmark plant\ntimezone: UTC\nmethodology: AM0048\ngwp_ch4: 25\ngrid_factor: 0.8 t/MWh",
             f"crediting_period: {{start: {start}, years: {years}}}",
-            "fuels: {gas: {ncv: 36 MJ/Nm3, co2: 56.1 t/TJ, upstream_ch4: 296 t/PJ}, oil: {ipcc: residual_fuel_oil}}",
-            "facilities: {chp: {fuel: [{meter: gas, fuel: gas}], grid_export: export}}",
+            "fuels:\n  oil: {ipcc: residual_fuel_oil}",
+            "  gas: {ncv: 36 MJ/Nm3, co2: 56.1 t/TJ, upstream_ch4: 296 t/PJ, category: G10}",
+            "facilities:\n  chp:\n    fuel: [{meter: gas, fuel: gas}]\n    grid_export: export",
+            "    cogeneration: {technology: gas_turbine, built: 2015, voltage: 20 kV, ambient: 12 degC}",
             "meters:",
             *(f"  {name}: {{{keys}, interval: {interval_s} s}}" for name, keys in meters(count).items()),
             "steam_points:",

@@ -12,6 +12,8 @@ from cogenledger.web.help_links import PAGE_SECTIONS
 from cogenledger.web.templating import environment
 from tests.manual.support import DOCS, PAGES, anchors_of
 
+FRAMES = {"base.html", "performance_base.html", "manual.html"}
+
 
 def is_dead(link, page):
     target = urlsplit(link)
@@ -55,6 +57,6 @@ def test_every_kind_of_alert_has_a_section():
 
 def test_every_dashboard_page_has_a_section():
     sources = {name: environment.loader.get_source(environment, name)[0] for name in environment.list_templates()}
-    pages = {name for name, source in sources.items() if "{% extends" in source} - {"base.html", "manual.html"}
+    pages = {name for name, source in sources.items() if "{% extends" in source} - FRAMES
     assert pages == PAGE_SECTIONS.keys(), "Keep PAGE_SECTIONS in web/help_links.py in step with the templates"
     assert [section for section in PAGE_SECTIONS.values() if is_dead(section, DOCS / "index.md")] == []

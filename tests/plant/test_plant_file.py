@@ -74,7 +74,7 @@ def test_a_mistake_is_named_with_its_line(old, new, message):
         (STEADY, "upstream_ch4: 296 t/PJ, ", "", "`upstream_ch4` is needed"),
         (STEADY, "gwp_ch4: 25\n", "", "`gwp_ch4` is needed"),
         (STEADY, "atmospheric_pressure: 101.325 kPa\n", "", "must give `atmospheric_pressure`"),
-        (STEADY, "methodology: AM0048\n", "", "applies only with `methodology: AM0048`"),
+        (STEADY, "methodology: AM0048\n", "methodology: AMS-II.H\n", "applies only with `methodology: AM0048`"),
         (TRIGENERATION, "share: 80 %, grid", "share: 90 %, grid", "add up to 110 %"),
         (TRIGENERATION, "    feedwater_temperature: 85 degC\n", "", "needs this point's `feedwater_temperature`"),
         (SMALL, "1 s}", "1 s, aliases: [N]}, n: {kind: gauge, unit: K, interval: 1 s}", "also names the meter n"),

@@ -6,6 +6,7 @@ from cogenledger.api import (
     admin,
     alerts,
     collectors,
+    efficiency,
     findings,
     imports,
     meters,
@@ -40,6 +41,7 @@ def install(app: FastAPI) -> None:
     for router in (
         tally.router,
         findings.router,
+        efficiency.router,
         meters.router,
         readings.router,
         imports.router,

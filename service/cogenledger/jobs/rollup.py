@@ -16,8 +16,9 @@ from cogenledger.metering.hours import reach_us, roll_up
 from cogenledger.metering.settled import NEIGHBOURS, records_between, settled_places
 from cogenledger.metering.spans import UNSETTLED, Span
 from cogenledger.metering.time import HOUR_US, MAX_TIME_US, MIN_TIME_US, SECOND_US, Ints, hour_end_us, hour_start_us
+from cogenledger.performance.layout import physical_meters
 from cogenledger.quality.evidence import checked_meters
-from cogenledger.store import dirty, rollups
+from cogenledger.store import dirty, performance, rollups
 from cogenledger.store.records import records_in_force
 
 #: New readings taken at a time, which bounds the memory of a rebuild.
@@ -102,6 +103,8 @@ class IncrementalRollUp:
                 )
                 if changed:
                     mark_dependents(self.connection, self.in_force, self.name, changed)
+                if changed and self.name in physical_meters(self.plant):
+                    performance.mark(self.connection, changed)
                 if changed and (self.name in self.plant.roles or self.name in checked_meters(self.plant)):
                     dirty.mark_rolled_up(self.connection, self.name, changed)
                 if cut is None:

@@ -75,6 +75,8 @@ class Site:
         self.plant_error: str | None = None
         #: Threads wait their turn to catch up here, and not each on a connection of the pool.
         self.catching_up = threading.Lock()
+        #: The same, for the sums of the performance figures.
+        self.summing = threading.Lock()
         #: Set while the service shuts down; a long job should then raise `scheduler.StoppingError`.
         self.stopping = threading.Event()
         #: By when, on the monotonic clock, each scheduled job must have got further.

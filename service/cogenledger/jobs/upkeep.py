@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Self
 
 from cogenledger.errors import UserError
+from cogenledger.jobs.performance import update_performance
 from cogenledger.jobs.scheduler import Job, StoppingError
 from cogenledger.jobs.site import Site
 from cogenledger.metering.time import from_us
@@ -107,7 +108,7 @@ def compress_old_readings(site: Site) -> None:
 
 
 def jobs() -> list[Job]:
-    upkeep = [Job("compression", compress_old_readings, 3600)]
+    upkeep = [Job("compression", compress_old_readings, 3600), Job("performance sums", update_performance, 60, rest=4)]
     if schedule := BackupSchedule.from_variables(os.environ):
         upkeep.append(Job("backup", schedule.run, min(600, schedule.every.total_seconds() / 4)))
     return upkeep

@@ -21,11 +21,21 @@ def _coefficients() -> tuple[Floats, ...]:
 
 def _gibbs_derivative(pressure_mpa: float, temperature_c: Any, *, by_pressure: bool) -> Floats:
     """The derivative of the dimensionless Gibbs energy, by the reduced pressure or inverse temperature (table 4)."""
-    _, i, j, n = _coefficients()
     distinct, position = np.unique(temperature_c, return_inverse=True)
-    pi, tau = 7.1 - pressure_mpa / _REDUCING_MPA, _REDUCING_K / (distinct[:, None] + _ZERO_CELSIUS_K) - 1.222
+    return np.asarray(_sum_of_terms(pressure_mpa, distinct, by_pressure=by_pressure)[position])
+
+
+def _sum_of_terms(pressure_mpa: Any, temperature_c: Floats, *, by_pressure: bool) -> Floats:
+    _, i, j, n = _coefficients()
+    pi, tau = 7.1 - pressure_mpa / _REDUCING_MPA, _REDUCING_K / (temperature_c[:, None] + _ZERO_CELSIUS_K) - 1.222
     terms = -n * i * pi ** (i - 1) * tau**j if by_pressure else n * pi**i * j * tau ** (j - 1)
-    return np.asarray(terms.sum(axis=1)[position])
+    return np.asarray(terms.sum(axis=1))
+
+
+def enthalpy_at_states(pressure_mpa: Floats, temperature_c: Floats) -> Floats:
+    """In kJ/kg, where each temperature has a pressure of its own."""
+    derivative = _sum_of_terms(pressure_mpa[:, None], temperature_c, by_pressure=False)
+    return float(_coefficients()[0][0]) * _REDUCING_K * derivative
 
 
 def enthalpy_kj_per_kg(pressure_mpa: float, temperature_c: Any) -> Floats:

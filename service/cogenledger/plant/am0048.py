@@ -1,7 +1,7 @@
-"""The `facilities` and `customers` of a plant under AM0048."""
+"""The `facilities` and `customers` of a plant under AM0048, or of one with no methodology."""
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
@@ -27,6 +27,7 @@ from cogenledger.plant.values import (
 )
 
 HeatContent = Annotated[Quantity, PlainValidator(quantity("GJ/m3", most="2 GJ/m3"))]
+_NO_HISTORY: dict[str, Any] = {"generated": []}
 
 
 class Facility(Burner):
@@ -93,7 +94,10 @@ class HotWaterHistory(Section):
 
 
 class Supply(Section):
-    """One carrier of one customer. `supplied` maps each facility to its meters, or for steam its steam points."""
+    """One carrier of one customer. `supplied` maps each facility to its meters, or for steam its steam points.
+
+    AM0048 needs a `history`. With no methodology it may be left out, and is then empty.
+    """
 
     supplied: dict[Name, OneOrMore] = Field(min_length=1)
     self_generated: OneOrMore | None = None
@@ -101,12 +105,12 @@ class Supply(Section):
 
 class ElectricitySupply(Supply):
     equipment: list[Generator] = []
-    history: ElectricityHistory
+    history: ElectricityHistory = ElectricityHistory()
 
 
 class SteamSupply(Supply):
     equipment: list[Boiler] = []
-    history: SteamHistory
+    history: SteamHistory = SteamHistory.model_construct(None, **_NO_HISTORY)
 
     def states(self) -> Iterator[tuple[KeyPath, Boiler | SteamHistory]]:
         """Each block that gives a steam pressure and temperature, with its keys."""
@@ -117,7 +121,7 @@ class SteamSupply(Supply):
 
 class HotWaterSupply(Supply):
     equipment: list[WaterHeater] = []
-    history: HotWaterHistory
+    history: HotWaterHistory = HotWaterHistory.model_construct(None, **_NO_HISTORY)
 
 
 AnySupply = ElectricitySupply | SteamSupply | HotWaterSupply

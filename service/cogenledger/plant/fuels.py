@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import PlainValidator, model_validator
 
 from cogenledger.plant import units
+from cogenledger.plant.cogeneration import AllocationEfficiencies, Cogeneration
 from cogenledger.plant.defaults import IPCC_FUELS, LNG_CO2, UPSTREAM_CH4, Bound, ipcc_value
 from cogenledger.plant.values import (
     Dated,
@@ -30,7 +31,7 @@ BASES = ("t", *VOLUMES, "TJ")
 FuelKey = Literal["ncv", "co2", "carbon_fraction", "density"]
 FUEL_KEYS: tuple[FuelKey, ...] = ("ncv", "co2", "carbon_fraction", "density")
 #: The fuel categories of Commission Delegated Regulation (EU) 2015/2402, annex I.
-Category = Literal["S1", "S2", "S3", "S4", "S5", "S6", "L7", "L8", "L9", "G10", "G11", "G12", "G13"]
+Category = Literal["S1", "S2", "S3", "S4", "S5", "S6", "L7", "L8", "L9", "G10", "G11", "G11A", "G11B", "G12", "G13"]
 
 CALORIFIC_UNITS = tuple(f"MJ/{basis}" for basis in ("t", *VOLUMES))
 _ncv = quantity(*CALORIFIC_UNITS)
@@ -287,10 +288,12 @@ class StockUse(Section):
 
 
 class Burner(Section):
-    """What a facility, or the utility, burns."""
+    """What a facility, or the utility, burns, and the unit in which it does."""
 
     fuel: list[FuelUse] = []
     fuel_from_stock: list[StockUse] = []
+    cogeneration: Cogeneration = Cogeneration()
+    allocation: AllocationEfficiencies = AllocationEfficiencies()
 
     @model_validator(mode="after")
     def _burns_something(self) -> Self:

@@ -26,6 +26,8 @@ class Lock(IntEnum):
     BACKUP = 7
     #: Held while a record that has no meter is checked against the others.
     PLANT_RECORDS = 8
+    #: Held while the sums of the performance figures are written.
+    PERFORMANCE = 9
 
 
 def hold_until_commit(connection: Connection, lock: Lock) -> None:

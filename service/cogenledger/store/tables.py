@@ -510,3 +510,15 @@ SESSIONS = Table(
 SIGN_IN_ATTEMPTS = Table(
     "sign_in_attempts", METADATA, _required("name_sha256", Text), _required("address", Text), _required("at", _TIME)
 )
+PERFORMANCE_SUMS = Table(
+    "performance_sums",
+    METADATA,
+    _required("period", Text),
+    _required("day", Date),
+    _required("facility", Text),
+    _required("sums", LargeBinary),
+    Column("loads", LargeBinary),
+    PrimaryKeyConstraint("period", "day", "facility"),
+)
+PERFORMANCE_MARKS = Table("performance_marks", METADATA, *_span())
+PERFORMANCE_STATE = Table("performance_state", METADATA, _required("basis", Text))

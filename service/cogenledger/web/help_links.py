@@ -36,6 +36,7 @@ PAGE_SECTIONS = {
     "no_methodology.html": "plant-file.md#top-level",
     "overview.html": "operation.md#at-the-start-of-a-shift",
     "parts.html": "operation.md#tally",
+    "performance.html": "efficiency.md#the-performance-page",
     "plant_version.html": "plant-file.md#changing-the-file",
     "reports.html": "operation.md#at-the-end-of-a-monitoring-period",
     "seal.html": "verification.md#seals-and-claims",

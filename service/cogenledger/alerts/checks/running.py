@@ -27,7 +27,7 @@ def _same_customer(plant: Plant, name: str) -> list[str]:
     """The other meters through which a meter's customer is supplied."""
     for customer in plant.customers.values():
         meters = [
-            plant.steam_points[source].mass if carrier == "steam" else source
+            plant.steam_points[source].mass if carrier == "steam" and source in plant.steam_points else source
             for carrier, supply in customer.supplies()
             for sources in supply.supplied.values()
             for source in listed(sources)

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 
 from cogenledger.plant import units
+from cogenledger.plant.am0048 import meter_uses
 from cogenledger.plant.checks import am0048, ams_ii_h, calculated, project
-from cogenledger.plant.checks.parameters import NEEDS_ATMOSPHERE
+from cogenledger.plant.checks.parameters import NEEDS_ATMOSPHERE, check_project_fuel
 from cogenledger.plant.model import Plant
 from cogenledger.plant.names import dangling
-from cogenledger.plant.roles import Use, steam_point_uses
-from cogenledger.plant.values import Problem
+from cogenledger.plant.roles import ENERGY, Use, calorific_gauge_uses, steam_point_uses
+from cogenledger.plant.values import Problem, listed
 
 #: For each methodology: the sections that belong to it, of which the first is required, and their check.
 _METHODOLOGIES = {
@@ -28,13 +29,16 @@ def check_plant(plant: Plant) -> Iterator[Problem]:
             yield from _fits(plant, use)
         if point.temperature:
             yield from _fits(plant, Use(("steam_points", name, "temperature"), point.temperature, "gauge", ("degC",)))
+    yield from _generators(plant)
+    allowed = _METHODOLOGIES[plant.methodology or "AM0048"][0]
     for methodology, (sections, _) in _METHODOLOGIES.items():
-        for section in sections if plant.methodology != methodology else ():
-            if getattr(plant, section):
+        for section in sections:
+            if section not in allowed and getattr(plant, section):
                 yield (section,), f"applies only with `methodology: {methodology}`"
     if plant.methodology is None:
         if plant.methodology_version:
             yield ("methodology_version",), "applies only with a `methodology`"
+        yield from _without_tally(plant)
         return
     sections, check_sections = _METHODOLOGIES[plant.methodology]
     if missing := [key for key in ("crediting_period", sections[0]) if not getattr(plant, key)]:
@@ -71,15 +75,48 @@ def _fits(plant: Plant, use: Use) -> Iterator[Problem]:
         )
 
 
-def _tally_meters(plant: Plant) -> Iterator[Problem]:
+def _generators(plant: Plant) -> Iterator[Problem]:
+    for name, burner in plant.burners.items():
+        if meter := burner.cogeneration.generated:
+            path = ("utility",) if plant.utility else ("facilities", name)
+            yield from _fits(plant, Use((*path, "cogeneration", "generated"), meter, "raises", ENERGY))
+
+
+def _without_tally(plant: Plant) -> Iterator[Problem]:
+    """With no methodology, the facilities and customers serve only the performance figures."""
+    uses = [
+        *meter_uses(plant.facilities, plant.customers, plant.steam_points),
+        *calorific_gauge_uses(plant.facilities.values(), plant.fuels),
+    ]
+    for name, facility in plant.facilities.items():
+        yield from check_project_fuel(plant, ("facilities", name), facility.fuel, upstream=False)
+    for name, customer in plant.customers.items():
+        for carrier, supply in customer.supplies():
+            for supplier, sources in supply.supplied.items():
+                path = ("customers", name, carrier, "supplied", supplier)
+                yield from dangling(path, supplier, plant.facilities, "facilities")
+                # Steam is measured at a steam point, or by a meter of its energy.
+                for source in listed(sources) if carrier == "steam" else ():
+                    if source in plant.all_meters and source not in plant.steam_points:
+                        uses.append(Use(path, source, "raises", ENERGY))
+                    else:
+                        yield from dangling(path, source, plant.steam_points, "steam_points")
+    yield from _used_once(plant, uses, "for a facility or a customer")
+
+
+def _used_once(plant: Plant, uses: list[Use], where: str) -> Iterator[Problem]:
     counted: set[str] = set()
-    for use in plant.uses:
+    for use in uses:
         yield from _fits(plant, use)
         if use.meter not in plant.all_meters:
             continue
         if use.role != "gauge" and use.meter in counted:
-            yield use.path, f"{use.meter} is already used in the tally, and would count twice"
+            yield use.path, f"{use.meter} is already used {where}, and would count twice"
         counted.add(use.meter)
+
+
+def _tally_meters(plant: Plant) -> Iterator[Problem]:
+    yield from _used_once(plant, plant.uses, "in the tally")
     for name, meter in plant.meters.items():
         roles = plant.wiring.counts.get(name, ())
         if "gauge" in roles and meter.kind == "gauge" and meter.range is None:

@@ -21,6 +21,9 @@ _OUTPUT_UNITS = {"electricity": ("MWh",), "steam": ("t", "TJ"), "hot_water": ("m
 
 
 def check(plant: Plant) -> Iterator[Problem]:
+    if lacking := list(_without_history(plant)):
+        yield from lacking
+        return
     yield from check_gwp_ch4(plant)
     for name, facility in plant.facilities.items():
         yield from check_project_fuel(plant, ("facilities", name), facility.fuel, upstream=True)
@@ -33,6 +36,13 @@ def check(plant: Plant) -> Iterator[Problem]:
             yield from check_grid_factor(
                 plant, ("customers", name), customer.grid_factor, f"the grid electricity of {name}"
             )
+
+
+def _without_history(plant: Plant) -> Iterator[Problem]:
+    for name, customer in plant.customers.items():
+        for carrier, supply in customer.supplies():
+            if "history" not in supply.model_fields_set:
+                yield ("customers", name, carrier), "`history` is missing"
 
 
 def _supply(plant: Plant, path: KeyPath, supply: AnySupply) -> Iterator[Problem]:

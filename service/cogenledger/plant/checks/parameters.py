@@ -19,7 +19,7 @@ def check_given(plant: Plant, path: KeyPath, value: Dated | Margins | None, purp
     """A value must exist, from the first counted day on."""
     if value is None:
         yield path[:-1], f"`{path[-1]}` is needed for {purpose}"
-    elif value.start > plant.first_day:
+    elif plant.methodology and value.start > plant.first_day:
         yield path, f"has no value before {value.start}, but the tally starts on {plant.first_day}"
 
 

@@ -41,6 +41,8 @@ facilities:
   chp:
     fuel: [{meter: gas_in, fuel: gas}]
     grid_export: export
+    # For the primary energy saving, give each burnt fuel a `category`, such as G10 for natural gas, and:
+    # cogeneration: {technology: engine, built: 2020, voltage: 20 kV, ambient: 10 degC, capacity: 2 MW}
 
 customers:
   works:

@@ -35,6 +35,8 @@ steam_points:
 utility:                             # each carrier is optional; meter it net of the utility's own use
   fuel: [{meter: gas_in, fuel: gas}]
   grid_import: bought_power
+  # For the primary energy saving, give each burnt fuel a `category`, such as G10 for natural gas, and:
+  # cogeneration: {technology: engine, built: 2020, voltage: 20 kV, ambient: 10 degC, capacity: 2 MW}
   electricity:
     delivered: power_out
     displaces: [{name: Grid, share: 100 %, grid: true}]

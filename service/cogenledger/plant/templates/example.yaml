@@ -14,8 +14,8 @@ fuels:
     co2: 56.1 t/TJ
     category: G10
     upstream_ch4: gas_western_europe
-  billed_gas: {gcv: 40.5 MJ/Nm3, net_to_gross: 0.9, co2: 56.1 t/TJ, upstream_ch4: gas_western_europe}
-  coal: {ncv: 25 GJ/t, co2: 94.6 t/TJ, upstream_ch4: coal_surface}     # recorded analyses replace these values
+  billed_gas: {gcv: 40.5 MJ/Nm3, net_to_gross: 0.9, co2: 56.1 t/TJ, category: G10, upstream_ch4: gas_western_europe}
+  coal: {ncv: 25 GJ/t, co2: 94.6 t/TJ, category: S1, upstream_ch4: coal_surface}   # recorded analyses replace these values
   fuel_oil: {ipcc: residual_fuel_oil}
 
 # The physical meters. Only these take readings, calibrations and corrections.
@@ -76,6 +76,9 @@ facilities:
     # Coal has no meter. Record its deliveries and stock counts. Until then it counts at this rate.
     fuel_from_stock: [{fuel: coal, max_rate: 1 t/h}]
     grid_export: export
+    # These two serve only the efficiency figures and the customers' shares of the CO2.
+    cogeneration: {technology: engine, built: 2020, voltage: 20 kV, ambient: 10 degC, generated: generated, capacity: 10 MW}
+    allocation: {electricity: 35 %, heat: 80 %}
 
 customers:
   mill:

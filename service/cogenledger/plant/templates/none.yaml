@@ -9,6 +9,18 @@ meters:
   # rate: a flow or a power. gauge: a temperature or a pressure. amount: the quantity of one interval.
   power: {kind: rate, unit: kW, interval: 1 min, max_rate: 20 MW}
 
+# For efficiency and each customer's CO2, add meters of fuel and heat above, and say what they measure:
+# fuels:
+#   gas: {ncv: 36.2 MJ/Nm3, co2: 56.1 t/TJ, category: G10}
+# facilities:
+#   chp:
+#     fuel: [{meter: gas_in, fuel: gas}]
+#     grid_export: export
+#     cogeneration: {technology: engine, built: 2020, voltage: 20 kV, ambient: 10 degC, generated: power}
+# customers:
+#   town:
+#     hot_water: {supplied: {chp: town_heat}}
+
 # Where live readings come from. Without sources, use `cogenledger import` or the API.
 # `cogenledger probe` reads every point once and shows what it found.
 # sources:

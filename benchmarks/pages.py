@@ -1,0 +1,49 @@
+"""The pages under Performance and their routes, on a site in its tenth year, each beside `/readyz`."""
+
+import secrets
+import time
+from datetime import UTC, date, datetime
+
+from benchmarks.plant import plant_text, readings
+from benchmarks.rig import Client, Rig, fill, report, seconds
+from cogenledger.jobs.catch_up import rebuild
+from cogenledger.jobs.performance import update_performance
+from cogenledger.jobs.site import Site
+from cogenledger.services.accounts import create_user
+from cogenledger.services.sessions import authenticate, open_session
+from tests.support.plants import us
+
+METERS, INTERVAL_S, MOST = 50, 6 * 3600, 30
+TODAY = datetime.now(UTC).date()
+START = date(TODAY.year - 9, 1, 1)
+TEN_YEARS = f"from={START}&to={TODAY}"
+#: What is timed, by name. A path under /api is asked for with a token, and any other by a signed-in viewer.
+PAGES = {
+    "Efficiency, this month": "/performance",
+    "Efficiency, ten years by month": f"/performance?{TEN_YEARS}&by=month",
+    "Efficiency, a year by day": f"/performance?from={TODAY.year - 1}-01-01&to={TODAY.year - 1}-12-31&by=day",
+    "GET /efficiency, ten years": f"/api/v1/efficiency?{TEN_YEARS}",
+}
+
+
+def _sign_in(site: Site, client: Client) -> None:
+    password = secrets.token_urlsafe(16)
+    create_user(site, "benchmark", "viewer", password, "benchmark")
+    user = authenticate(site, "benchmark", password, "")
+    assert user is not None
+    client.headers["Cookie"] = f"cogenledger_session_{client.connection.port}={open_session(site, user, False)}"
+
+
+def run(rig: Rig) -> None:
+    start_us = us(f"{START}T00:00Z")
+    polls = int((time.time() - start_us / 1e6) // INTERVAL_S) + 1
+    with rig.site(plant_text(METERS, INTERVAL_S, START, 10)) as site:
+        fill(site, readings(METERS, INTERVAL_S, start_us, polls, 5000))
+        rebuild_s, sums_s = seconds(lambda: rebuild(site)), seconds(lambda: update_performance(site))
+        report("The sums of ten years", f"{sums_s:.1f} s", f"rebuild {rebuild_s:.1f} s", sums_s / rebuild_s)
+        with rig.service(site, "viewer") as (client, _):
+            _sign_in(site, client)
+            for name, path in PAGES.items():
+                client.call(path)
+                ready, page = (seconds(lambda each=each: client.call(each), 60) for each in ("/readyz", path))
+                report(name, f"{page * 1000:.1f} ms", f"/readyz {ready * 1000:.2f} ms", page / ready, most=MOST)
