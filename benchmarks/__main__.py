@@ -1,7 +1,7 @@
 """Run the benchmarks: `python -m benchmarks [NAME ...]`, or `make bench`.
 
 They use the embedded PostgreSQL, or the server that COGENLEDGER_TEST_DATABASE_URL names (see .ci/timescaledb), and
-show InfluxDB beside it if `influxd` is on the PATH. The readings are simulated.
+show InfluxDB and VictoriaMetrics beside it if they are on the PATH. The readings are simulated.
 """
 
 import argparse
@@ -11,10 +11,10 @@ import signal
 import subprocess
 import sys
 
-from benchmarks import ingest, pages, scaling, tally, year
+from benchmarks import ingest, pages, scaling, tally, trends, year
 from benchmarks.rig import Rig
 
-SERVICE = {"ingest": ingest, "tally": tally, "pages": pages, "year": year, "scaling": scaling}
+SERVICE = {"ingest": ingest, "tally": tally, "pages": pages, "trends": trends, "year": year, "scaling": scaling}
 STANDALONE = ("collector", "importing")
 
 

@@ -16,6 +16,7 @@ from cogenledger.api import (
     records,
     reports,
     tally,
+    trends,
 )
 from cogenledger.api.openapi import document
 from cogenledger.api.openapi.document import ERRORS
@@ -43,6 +44,7 @@ def install(app: FastAPI) -> None:
         findings.router,
         efficiency.router,
         meters.router,
+        trends.router,
         readings.router,
         imports.router,
         records.make_router(),

@@ -83,13 +83,22 @@ def _in_parts(load: Callable[[int, int], Sequence[Any]], offset: int) -> Iterato
         sent = part.index(last) + 1 if last in part else _OVERLAP
 
 
+async def _wants_csv(
+    request: Request,
+    format: Annotated[Literal["json", "csv"] | None, Query(description="Or send `Accept: text/csv`")] = None,
+) -> bool:
+    return format == "csv" if format else request.headers.get("accept", "").startswith("text/csv")
+
+
+WantsCsv = Annotated[bool, Depends(_wants_csv)]
+
+
 async def _page(
     request: Request,
+    csv: WantsCsv,
     limit: Annotated[int, Query(ge=1, le=MAX_PAGE, description="The size of a page")] = 10_000,
     offset: Annotated[int, Query(ge=0, le=10_000_000)] = 0,
-    format: Annotated[Literal["json", "csv"] | None, Query(description="Or send `Accept: text/csv`")] = None,
 ) -> Page:
-    csv = format == "csv" if format else request.headers.get("accept", "").startswith("text/csv")
     return Page(request, limit, offset, csv)
 
 

@@ -175,6 +175,7 @@ NAMES = {
     "web.accounts:set_disabled": "compat.accounts:set_disabled",
     "web.accounts:set_password": "compat.accounts:set_password",
     "web.accounts:set_role": "compat.accounts:set_role",
+    "web.charts:across_exchanges": "services.chart_points:across_exchanges",
     "web.freshness:freshness": "compat.web:freshness",
     "web.plausibility:doubts": "services.plausibility:reading_warnings",
     "web.pages.tally:TERMS": "methodologies.registry:TERM_NAMES",

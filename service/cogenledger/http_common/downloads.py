@@ -21,8 +21,13 @@ def csv_response(name: str, items: Iterable[Any], columns: Sequence[str] = ()) -
 
     `columns` are the header of a table with no rows, and usually come from `columns_of`.
     """
+    return table_response(name, _rows(items, columns))
+
+
+def table_response(name: str, rows: Iterable[Iterable[object]]) -> Response:
+    """Rows as a table. The first is its header."""
     headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
-    return StreamingResponse(csv_pieces(_rows(items, columns)), media_type="text/csv", headers=headers)
+    return StreamingResponse(csv_pieces(rows), media_type="text/csv", headers=headers)
 
 
 @cache

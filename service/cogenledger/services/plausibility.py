@@ -9,7 +9,7 @@ from cogenledger.metering.counters import with_rollover
 from cogenledger.metering.spans import FLAGS
 from cogenledger.metering.time import HOUR_US, MAX_TIME_US, MIN_TIME_US, from_us
 from cogenledger.plant.meters import Meter
-from cogenledger.services.charts import across_exchanges
+from cogenledger.services.chart_points import across_exchanges
 from cogenledger.store import rollups
 from cogenledger.store.database import snapshot
 from cogenledger.store.readings import load_readings

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Literal
+from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -146,18 +146,19 @@ def _summarise(
 ) -> None:
     """A day's mean is weighted by time; a month's is the plain mean of its days'."""
     source, mean = ("hours", "sum(mean * measured_s) / sum(measured_s)") if table == "days" else ("days", "avg(mean)")
+    lowest, highest = ("mean", "mean") if table == "days" else ("lowest_hour", "highest_hour")
     within = "meter_id = %(meter)s AND starts >= %(starts)s AND starts < %(ends)s"
     # A change of time zone leaves rows that start outside the new edges.
     start_us, end_us = int(edges_us[0]), MAX_TIME_US if replaced.end_us == MAX_TIME_US else int(edges_us[-1])
     bounds = {"meter": meter_id, "starts": from_us(min(start_us, replaced.start_us)), "ends": from_us(end_us)}
     connection.execute(_DELETE_SUMMARIES[table], bounds)
     query = f"""
-        INSERT INTO {table} (meter_id, day, starts, {", ".join(_COLUMNS)})
-        SELECT %(meter)s, day, starts, {", ".join(_COLUMNS)}
+        INSERT INTO {table} (meter_id, day, starts, {", ".join(_COLUMNS)}, lowest_hour, highest_hour)
+        SELECT %(meter)s, day, starts, {", ".join(_COLUMNS)}, lowest_hour, highest_hour
         FROM unnest(%(days)s::date[], %(edges)s::timestamptz[]) WITH ORDINALITY AS edge (day, starts, position) JOIN (
             SELECT width_bucket(starts, %(edges)s::timestamptz[]) AS position, sum(total) AS total,
                 {mean} AS mean, sum(measured_s) AS measured_s, sum(bridged_s) AS bridged_s, min(low) AS low,
-                max(high) AS high
+                max(high) AS high, min({lowest}) AS lowest_hour, max({highest}) AS highest_hour
             FROM {source} WHERE {within} GROUP BY 1
         ) summary USING (position)"""
     run(connection, query, days=list(days), edges=[from_us(edge) for edge in edges_us[:-1]], **bounds)

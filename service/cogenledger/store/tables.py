@@ -56,7 +56,7 @@ def _withdrawal() -> list[Column[Any]]:
     ]
 
 
-def _aggregates(name: str) -> Table:
+def _aggregates(name: str, *more: str) -> Table:
     return Table(
         name,
         METADATA,
@@ -69,6 +69,7 @@ def _aggregates(name: str) -> Table:
         _required("bridged_s", Double),
         Column("low", Double),
         Column("high", Double),
+        *(Column(each, Double) for each in more),
         PrimaryKeyConstraint("meter_id", "starts"),
     )
 
@@ -261,8 +262,8 @@ DIRTY = Table(
     Index("dirty_meter", "meter_id"),
 )
 HOURS = _aggregates("hours")
-DAYS = _aggregates("days")
-MONTHS = _aggregates("months")
+DAYS = _aggregates("days", "lowest_hour", "highest_hour")
+MONTHS = _aggregates("months", "lowest_hour", "highest_hour")
 SPANS = Table(
     "spans",
     METADATA,

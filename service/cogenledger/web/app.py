@@ -21,6 +21,7 @@ from cogenledger.web.routes import (
     sign_in,
     system,
     tally,
+    trends,
 )
 from cogenledger.web.uploads import Uploads
 
@@ -32,6 +33,7 @@ _MODULES = (
     findings,
     performance,
     meters,
+    trends,
     alerts,
     entries,
     imports,

@@ -47,6 +47,7 @@ PAGE_SECTIONS = {
     "system.html": "operation.md#system",
     "tally.html": "operation.md#tally",
     "tokens.html": "api.md#tokens",
+    "trends.html": "trends.md",
     "upload.html": "operation.md#importing-a-file",
     "users.html": "operation.md#users",
 }

@@ -50,97 +50,285 @@
     Plotly.react(chart, [{ type: "bar", x, y, marker, hovertemplate: TONNES }], layout(axis, { title }, { bargap: x.length > 90 ? 0 : 0.35 }), CONFIG);
   }
 
-  function drawMeter(chart, points) {
-    const x = points.x.map(stamp);
+  const LINE_COLOURS = 8;
+  const lineStyle = (n) => ({ name: `line-${(n % LINE_COLOURS) + 1}`, dashed: n >= LINE_COLOURS });
+
+  // In the hour that repeats in autumn the wall clock goes back, and the line starts anew.
+  function unfolded(points) {
+    const places = points.x.flatMap((time, n) => (time < points.x[n - 1] ? [n] : [])).reverse();
+    const [x, y, low, high] = [points.x, points.y, points.low, points.high].map((column) => [...column]);
+    for (const n of places) {
+      x.splice(n, 0, x[n]);
+      for (const column of [y, low, high]) if (column.length) column.splice(n, 0, null);
+    }
+    return { x: x.map(stamp), y, low, high };
+  }
+
+  // One meter's line on the axis `yaxis`, and its marks on the axis `marks`, which runs from 0 to 1.
+  function meterTraces(points, { yaxis, marks, ink, dashed, hatch, cross, row = 0, tips }) {
+    const { x, y, low, high } = unfolded(points);
     const quiet = { mode: "lines", line: { width: 0 }, hoverinfo: "skip" };
+    // A span is at least wide enough to be seen.
+    const widened = (spans) => spans.map(([from, to]) => [from, Math.max(to, from + (points.end - points.start) / 400)].map(stamp));
     const traces = [];
     if (points.gaps.length) {
-      // A gap is at least wide enough to be seen.
-      const least = (points.end - points.start) / 400;
-      const boxes = points.gaps.map(([from, to]) => [from, Math.max(to, from + least)].map(stamp));
+      const boxes = widened(points.gaps);
       traces.push({
-        ...quiet, name: "Not measured", yaxis: "y2", fill: "toself",
+        ...quiet, name: "Not measured", yaxis: marks, fill: "toself",
         x: boxes.flatMap(([from, to]) => [from, from, to, to, null]), y: boxes.flatMap(() => [0, 1, 1, 0, null]),
-        fillpattern: { shape: "/", size: 6, solidity: 0.25, fgcolor: colour("bad"), bgcolor: colour("bad-wash") }, opacity: 0.55,
+        fillpattern: { shape: row % 2 ? "\\" : "/", size: 6, solidity: 0.25, ...hatch }, opacity: 0.6,
       });
     }
-    if (points.low.length) {
+    if (points.bridged.length) {
+      // Along the top, where it cannot be taken for a line at zero.
+      const height = 0.99 - 0.025 * row;
+      traces.push({
+        ...quiet, name: "Silent, but kept counting", yaxis: marks, line: { width: 1.5, dash: "dot", color: ink }, opacity: 0.6,
+        x: widened(points.bridged).flatMap((span) => [...span, null]), y: points.bridged.flatMap(() => [height, height, null]),
+      });
+    }
+    if (low.length) {
       const band = { x: [], y: [] };
       for (let from = 0, to; from < x.length; from = to + 1) {
-        to = points.low.indexOf(null, from);
+        to = low.indexOf(null, from);
         if (to < 0) to = x.length;
         band.x.push(...x.slice(from, to), ...x.slice(from, to).reverse(), null);
-        band.y.push(...points.low.slice(from, to), ...points.high.slice(from, to).reverse(), null);
+        band.y.push(...low.slice(from, to), ...high.slice(from, to).reverse(), null);
       }
-      traces.push({ ...quiet, ...band, name: "Lowest to highest", fill: "toself", fillcolor: colour("plot-wash") });
+      // Its outline keeps a peak visible that is narrower than a pixel.
+      traces.push({ ...quiet, ...band, name: "Lowest to highest", yaxis, fill: "toself", fillcolor: `${ink}22`, line: { width: 1, color: `${ink}66` } });
     }
-    const alone = (_, n) => (x.length < 80 || (points.y[n - 1] == null && points.y[n + 1] == null) ? 5 : 0);
+    const hover = (text) => (tips ? { hovertemplate: `${text}<extra></extra>` } : { hoverinfo: "skip" });
     traces.push({
-      name: points.resolution, x, y: points.y, mode: "lines+markers", line: { color: colour("plot"), width: 1.6 },
-      marker: { size: x.map(alone), opacity: 1, line: { width: 0 }, maxdisplayed: 0 }, hovertemplate: `%{y:,.6~r} ${points.unit}<extra></extra>`,
+      name: points.resolution, x, y, yaxis, mode: "lines", line: { color: ink, width: x.length > 1000 ? 1.1 : 1.6, dash: dashed ? "dot" : "solid" },
+      ...hover(`%{y:,.6~r} ${points.unit}`),
     });
+    const dotted = y.flatMap((value, n) => (value !== null && (x.length < 80 || (y[n - 1] == null && y[n + 1] == null)) ? [n] : []));
+    if (dotted.length) {
+      traces.push({ ...quiet, mode: "markers", showlegend: false, yaxis, x: dotted.map((n) => x[n]), y: dotted.map((n) => y[n]), marker: { size: 5, color: ink } });
+    }
     if (points.suspects.length) {
       traces.push({
-        name: "Suspect reading, left out", yaxis: "y2", mode: "markers", hovertemplate: "%{text}<extra></extra>",
-        x: points.suspects.map(([time]) => stamp(time)), y: points.suspects.map(() => 0.96), text: points.suspects.map(([, why]) => why),
-        marker: { symbol: "x", size: 10, color: colour("warn-mark") },
+        name: "Suspect reading, left out", yaxis: marks, mode: "markers", ...hover("%{text}"), cliponaxis: false,
+        x: points.suspects.map(([time]) => stamp(time)), y: points.suspects.map(() => 0.94), text: points.suspects.map(([, why]) => why),
+        marker: { symbol: "x", size: 10, color: cross },
       });
     }
-    const range = [points.start, points.end].map(stamp);
-    const [x0, x1] = dataOf(chart).marked?.map(stamp) ?? [];
+    return traces;
+  }
+
+  function shaded([from, to], y0 = 0, y1 = 1, more = {}) {
+    const box = { type: "rect", x0: stamp(from), x1: stamp(to), yref: "paper", y0, y1 };
+    return { ...box, layer: "below", line: { width: 0 }, fillcolor: colour("warn-mark"), opacity: 0.18, ...more };
+  }
+
+  const timeAxis = ({ start, end }, more) => ({ range: [start, end].map(stamp), fixedrange: false, ...more });
+  const marksAxis = (overlaying) => ({ overlaying, range: [0, 1], visible: false, fixedrange: true });
+
+  function drawMeter(chart, points) {
+    const { marked, gauge } = dataOf(chart);
+    const hatch = { fgcolor: colour("bad"), bgcolor: colour("bad-wash") };
+    const traces = meterTraces(points, { yaxis: "y", marks: "y2", ink: colour("plot"), hatch, cross: colour("warn-mark"), tips: true });
     const more = {
-      shapes: x0 ? [{ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, layer: "below", line: { width: 0 }, fillcolor: colour("warn-mark"), opacity: 0.18 }] : [],
+      shapes: marked ? [shaded(marked)] : [],
       dragmode: "zoom",
       showlegend: true,
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
-      yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
+      yaxis2: marksAxis("y"),
     };
-    const axis = { range, fixedrange: false, hoverformat: points.resolution === "Daily means" ? "%-d %b %Y" : "%-d %b %Y, %H:%M:%S" };
-    return Plotly.react(chart, traces, layout(axis, { rangemode: dataOf(chart).gauge ? "normal" : "tozero" }, more), CONFIG);
+    const hoverformat = { "Daily means": "%-d %b %Y", "Monthly means": "%b %Y" }[points.resolution] ?? "%-d %b %Y, %H:%M:%S";
+    return Plotly.react(chart, traces, layout(timeAxis(points, { hoverformat }), { rangemode: gauge ? "normal" : "tozero" }, more), CONFIG);
+  }
+
+  // Several meters over one time axis. Each unit has an axis: in a panel of its own, or overlaid in one panel.
+  function drawTrends(chart, view, overlaid) {
+    const units = [...new Set(view.series.map((each) => each.unit))];
+    const panels = overlaid ? 1 : units.length;
+    chart.style.setProperty("--panels", panels);
+    const whole = layout(timeAxis(view), {}, { dragmode: "zoom", hovermode: false, shapes: [], annotations: [], height: chart.clientHeight });
+    const [plain, between] = [whole.yaxis, 30 / chart.clientHeight];
+    const domains = units.map((_, n) => (overlaid ? [0, 1] : [1 - (n + 1) / panels * (1 + between) + between, 1 - n / panels * (1 + between)].map((y) => Math.max(y, 0))));
+    const number = (n) => (n > 1 ? n : "");
+    const traces = units.flatMap((unit, n) => {
+      const own = view.series.filter((each) => each.unit === unit);
+      const [value, marks] = [number(2 * n + 1), 2 * n + 2];
+      const measured = own.some((each) => each.x.length);
+      const axis = { ...plain, domain: domains[n], nticks: panels > 2 ? 4 : 6, showticklabels: measured, showgrid: measured };
+      axis.rangemode = own.every((each) => each.gauge) ? "normal" : "tozero";
+      if (overlaid) {
+        const font = { color: own.length > 1 ? colour("muted") : colour(lineStyle(own[0].place).name), size: whole.font.size };
+        Object.assign(axis, { tickfont: font, title: { text: unit, font, standoff: 4 } });
+        if (n) Object.assign(axis, { overlaying: "y", tickmode: "auto", side: n % 2 ? "right" : "left", showgrid: false, zeroline: false, anchor: "free", autoshift: true });
+      } else {
+        const text = measured ? unit : `${unit} · Nothing was measured in this time`;
+        whole.annotations.push({ text, showarrow: false, xref: "paper", yref: "paper", x: 0, y: domains[n][1], xanchor: "left", yanchor: "bottom" });
+      }
+      whole[`yaxis${value}`] = axis;
+      whole[`yaxis${marks}`] = marksAxis(overlaid ? "y" : `y${value}`);
+      return own.flatMap((points, row) => {
+        const { name, dashed } = lineStyle(points.place);
+        const ink = colour(name);
+        return meterTraces(points, { yaxis: `y${value}`, marks: `y${marks}`, ink, dashed, hatch: { fgcolor: ink, bgcolor: `${ink}44` }, cross: ink, row });
+      });
+    });
+    for (const finding of view.findings) {
+      const concerned = view.series.filter((each) => finding.meters.includes(each.name));
+      const span = [finding.start, Math.max(finding.end, finding.start + (view.end - view.start) / 400)];
+      const fillcolor = colour(finding.state === "open" ? "warn-mark" : "edge");
+      for (const n of new Set(concerned.map((each) => (overlaid ? 0 : units.indexOf(each.unit))))) {
+        const [bottom, top] = domains[n];
+        whole.shapes.push(shaded(span, bottom, top, { fillcolor, opacity: 0.14 }), shaded(span, top - between / 10, top, { fillcolor, opacity: 1 }));
+      }
+    }
+    Object.assign(whole.xaxis, { anchor: overlaid ? "y" : `y${number(2 * panels - 1)}`, showgrid: true, nticks: Math.max(chart.clientWidth / 90, 4) | 0 });
+    Object.assign(whole.margin, { t: overlaid ? 8 : 24, l: 48 });
+    return Plotly.react(chart, traces, whole, CONFIG);
+  }
+
+  // Where the time axis is on the screen, and the time at a place on it.
+  function plotArea(chart) {
+    const boxes = [...chart.querySelectorAll(".nsewdrag")].map((each) => each.getBoundingClientRect());
+    const [from, to] = chart.layout.xaxis.range.map(parse);
+    const { left, width } = boxes[0];
+    const [top, bottom] = [Math.min(...boxes.map((box) => box.top)), Math.max(...boxes.map((box) => box.bottom))];
+    return { left, width, top, bottom, from, to, timeAt: (x) => from + ((x - left) / width) * (to - from) };
+  }
+
+  // Lets the mouse, fingers, the keyboard and the card's buttons move a chart in time. `go` loads the new span.
+  // Its third argument says that the move continues one of a moment ago, as the turns of a wheel do.
+  function zoomable(chart, card, go) {
+    let [wanted, timer, movedAt, touched] = [null, 0, -Infinity, null];
+    const span = () => wanted ?? chart.layout.xaxis.range.map(parse);
+    const around = (time, factor) => span().map((edge) => time + (edge - time) * factor);
+    function bounded([from, to]) {
+      const spare = Math.max(60e3 - (to - from), 0) / 2;
+      from = Math.min(Math.max(from - spare, Date.UTC(1971, 0, 2)), Date.UTC(2199, 0));
+      return [from, Math.min(Math.max(to + spare, from + 60e3), Date.UTC(2199, 1))].map(Math.round);
+    }
+    async function commit(next, continues = false) {
+      clearTimeout(timer);
+      const own = (wanted = bounded(next));
+      await go(...own, continues && performance.now() - movedAt < 1000);
+      movedAt = continues ? performance.now() : -Infinity;
+      if (wanted === own) wanted = null;
+    }
+    // What is already drawn follows a gesture at once.
+    function preview(next) {
+      wanted = bounded(next);
+      requestAnimationFrame(() => {
+        if (wanted && chart.layout.xaxis.range.map(parse).join() !== wanted.join()) Plotly.relayout(chart, { "xaxis.range": wanted.map(stamp) });
+      });
+    }
+    function move(name, share = 0.5, continues = false) {
+      const shift = { earlier: [-share, -share], later: [share, share], in: [0.25, -0.25], out: [-0.5, 0.5] }[name];
+      if (!shift || !chart.layout) return;
+      const [from, to] = span();
+      commit([from + shift[0] * (to - from), to + shift[1] * (to - from)], continues);
+    }
+
+    chart.classList.add("zoomable");
+    card.addEventListener("click", (event) => move(event.target.closest("button")?.dataset.move));
+    chart.addEventListener("keydown", (event) => {
+      const name = { ArrowLeft: "earlier", ArrowRight: "later", ArrowUp: "in", ArrowDown: "out", "+": "in", "=": "in", "-": "out" }[event.key];
+      if (!name || event.ctrlKey || event.metaKey || event.altKey) return;
+      event.preventDefault();
+      move(name, 0.25, event.repeat);
+    });
+    // The wheel alone scrolls the page. A pinch on a touchpad arrives as the wheel with Ctrl.
+    chart.addEventListener("wheel", (event) => {
+      if (!chart.layout || !(event.ctrlKey || event.metaKey)) return;
+      event.preventDefault();
+      const [{ left, width }, [from, to]] = [plotArea(chart), span()];
+      const turn = Math.min(Math.max(event.deltaY * (event.deltaMode ? 30 : 1), -50), 50);
+      preview(around(from + ((event.clientX - left) / width) * (to - from), Math.exp(turn / 120)));
+      clearTimeout(timer);
+      timer = setTimeout(() => commit(span(), true), 200);
+    }, { passive: false });
+
+    // Plotly would take every touch for itself, and the page could then not be scrolled.
+    const places = (event) => [...event.touches].slice(0, 2).map((touch) => touch.clientX);
+    function touch(event) {
+      event.stopPropagation();
+      if (!chart.layout) return;
+      const now = places(event);
+      if (event.type !== "touchmove") {
+        const moved = touched?.moved;
+        touched = now.length ? { places: now, y: event.touches[0].clientY, span: span(), moved } : null;
+        if (!touched && moved) commit(span());
+        return;
+      }
+      if (!touched || !event.cancelable) return;
+      const [{ left, width }, [from, to], was] = [plotArea(chart), touched.span, touched.places];
+      const sideways = Math.abs(now[0] - was[0]) > Math.max(8, Math.abs(event.touches[0].clientY - touched.y));
+      if (now.length < 2 && !sideways && !touched.moved) return;
+      event.preventDefault();
+      const [middle, apart] = [(xs) => ((xs[0] + xs.at(-1)) / 2 - left) / width, (xs) => Math.max(Math.abs(xs[0] - xs.at(-1)), 20)];
+      const length = ((to - from) * apart(was)) / apart(now);
+      const start = from + middle(was) * (to - from) - middle(now) * length;
+      touched.moved = true;
+      preview([start, start + length]);
+    }
+    for (const type of ["touchstart", "touchmove", "touchend", "touchcancel"]) chart.addEventListener(type, touch, { capture: true, passive: false });
+
+    return {
+      inUse: () => Boolean(wanted || touched || document.querySelector(".dragcover")),
+      // Plotly has its events only once it has drawn. A drag names the ends of the range one by one.
+      listen() {
+        for (const name of ["plotly_relayout", "plotly_doubleclick"]) chart.removeAllListeners(name);
+        chart.on("plotly_relayout", (change) => "xaxis.range[0]" in change || "xaxis.range[1]" in change ? commit(chart.layout.xaxis.range.map(parse)) : null);
+        chart.on("plotly_doubleclick", () => move("out"));
+      },
+    };
+  }
+
+  // Fetches points. An answer that a later request has overtaken is undefined, and one that failed is null.
+  function loader() {
+    let asked = 0;
+    return async (url) => {
+      const turn = ++asked;
+      const answer = await fetch(url, { headers: { "X-Refresh": "1" } }).then((response) => (response.ok ? response.json() : null)).catch(() => null);
+      return turn === asked ? answer : undefined;
+    };
   }
 
   function meter(chart) {
     let { source, start, end } = dataOf(chart);
     const card = chart.closest("[data-zoomable]");
     const said = card.querySelector("[data-resolution]");
-    let [span, shown, asked] = [[start, end], null, 0];
+    const [load, zoom] = [loader(), zoomable(chart, card, show)];
+    let [span, shown] = [[start, end], null];
 
     async function show(from, to) {
-      from = Math.round(Math.min(Math.max(from, Date.UTC(1971, 0)), Date.UTC(2199, 0)));
-      span = [from, Math.round(Math.min(Math.max(to, from + 60e3), Date.UTC(2200, 0)))];
-      const turn = ++asked;
-      const points = await fetch(`${source}?start=${span[0]}&end=${span[1]}`, { headers: { "X-Refresh": "1" } })
-        .then((response) => (response.ok ? response.json() : null), () => null);
-      if (turn !== asked) return;
-      if (!points) return void (said.textContent = "The chart could not be loaded");
+      span = [from, Math.max(to, from + 60e3)];
+      const points = await load(`${source}?start=${span[0]}&end=${span[1]}`);
+      if (points === null) said.textContent = "The chart could not be loaded";
+      if (!points) return;
       await drawMeter(chart, (shown = points));
       said.textContent = points.x.length ? points.resolution : "Nothing was measured in this time";
-      chart.removeAllListeners("plotly_relayout");
-      chart.on("plotly_relayout", (change) => {
-        if (Object.keys(change).some((key) => key.startsWith("xaxis.range"))) show(...chart.layout.xaxis.range.map(parse));
-      });
+      zoom.listen();
     }
 
     card.addEventListener("click", (event) => {
-      const { hours, move } = event.target.closest("button")?.dataset ?? {};
-      const [[from, to], width] = [span, span[1] - span[0]];
+      const hours = event.target.closest("button")?.dataset.hours;
       if (hours === "all") show(dataOf(chart).earliest, dataOf(chart).latest);
       else if (hours) show(end - hours * HOUR, end);
-      const shift = { earlier: [-0.5, -0.5], later: [0.5, 0.5], in: [0.25, -0.25], out: [-0.5, 0.5] }[move];
-      if (shift) show(from + shift[0] * width, to + shift[1] * width);
     });
     // A chart that reaches to the present moves on with it.
     document.addEventListener("refreshed", () => {
       const was = end;
       end = dataOf(chart).end;
-      if (span[1] === was && end > was && !chart.matches(":active")) show(span[0] + end - was, end);
+      if (span[1] === was && end > was && !zoom.inUse()) show(span[0] + end - was, end);
     });
     show(...span);
     return () => shown && drawMeter(chart, shown);
   }
 
+  // The page of trends has a script of its own, which draws with these.
+  window.charts = { drawTrends, lineStyle, loader, plotArea, zoomable };
+
   for (const chart of document.querySelectorAll("[data-chart]")) {
     const kind = chart.dataset.chart;
+    if (kind === "trends") continue;
     const draw = kind === "meter" ? meter(chart) : () => ({ curve, bars })[kind](chart);
     draw();
     document.addEventListener("themechange", draw);
