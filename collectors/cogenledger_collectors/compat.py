@@ -1,8 +1,8 @@
 """Released names that have no successor with the same parameters. Only the table in `moved.py` leads here."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from types import SimpleNamespace
 from typing import Any, Self, cast
 
 from pydantic import Field, model_validator
@@ -106,11 +106,28 @@ class Plan(metaclass=_AnyPlanIsAnInstance):
         return isinstance(other, Plan) and (self.connections, self.unusable) == (other.connections, other.unusable)
 
 
+class _ReleasedClock:
+    """Adapts a clock that has no monotonic time, and whose sleep is ended by `ring`."""
+
+    def __init__(self, clock: Any) -> None:
+        self._clock, self.now, self.sleep = clock, clock.now, clock.sleep
+        self._seen, self._set_back_s = -math.inf, 0.0
+
+    def interrupt(self) -> None:
+        self._clock.ring()
+
+    def monotonic(self) -> float:
+        """The clock's time without its steps back."""
+        now: float = self.now()
+        self._set_back_s += max(0.0, self._seen - now)
+        self._seen = now
+        return now + self._set_back_s
+
+
 class Poller(GatewayPoller):
     """Takes a clock whose sleep is ended by `ring`."""
 
     def __init__(
         self, plan: GatewayPlan, link: Link, deliver: Callable[[list[Reading]], None], clock: Any = None
     ) -> None:
-        adapted = clock and SimpleNamespace(now=clock.now, sleep=clock.sleep, interrupt=lambda: clock.ring())
-        super().__init__(plan, link, deliver, cast(Clock | None, adapted))
+        super().__init__(plan, link, deliver, cast(Clock, _ReleasedClock(clock)) if clock else None)

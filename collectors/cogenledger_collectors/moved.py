@@ -26,6 +26,8 @@ NAMES = {
     **_left("endpoints", "modbus.settings", "SERIAL"),
     "modbus.alarm:Alarm": "interruptible_sleep:InterruptibleSleep",
     **_left("modbus.poller", "compat", "Poller"),
+    **_left("modbus.poller", "modbus.schedule", "FIRST_BACK_OFF_S LONGEST_BACK_OFF_S"),
+    **_left("modbus.poller", "poll_times", "ON_TIME_S"),
     **_left("mqtt.subscriber", "mqtt.session", "LONGEST_BACK_OFF_S"),
     **_left("plan", "compat", "Plan"),
     **_left("plan", "modbus.plan", "DevicePlan GatewayPlan RegisterPoint"),

@@ -5,16 +5,18 @@ import random
 import shutil
 import sqlite3
 import threading
-import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
+from orjson import JSONDecodeError
+
 from cogenledger_collectors.host_clock import HostClock
+from cogenledger_collectors.losses import Losses
 from cogenledger_collectors.notes import NotesFile
 from cogenledger_collectors.readings import Reading
 from cogenledger_collectors.service import Service, ServiceError
 from cogenledger_collectors.spool import Receipt, Rejected, Spool, SpoolFullError, Totals, is_damage
-from cogenledger_collectors.status import CollectorStatus, instant
+from cogenledger_collectors.status import CollectorStatus, LogThrottle, instant
 
 log = logging.getLogger(__name__)
 
@@ -24,9 +26,6 @@ GATHER_S = 0.2  # the polls of one boundary share a commit
 SEND_EVERY_S = 0.5
 LONGEST_BACK_OFF_S = 30.0
 ARRIVALS_KEPT = 80  # as many as fit into the notes; Mosquitto leaves at most 20 messages unacknowledged
-_REPEAT_LOG_S = 60.0
-_STOPPED = "the collector stopped while the spool or its disk was full"
-_NOT_RECORDED = "the cause was not recorded"
 
 
 class Outbox:
@@ -46,13 +45,13 @@ class Outbox:
         self._rejected_unspooled = 0  # those of them that have never been in the spool
         self._spool_full = self._disk_full = self._damaged = False
         self._forward_error: str | None = None
-        self._logged_at: dict[str, float] = {}
+        self._throttle = LogThrottle(60.0)
         self._arrived = threading.Event()
         self._stopping = threading.Event()
         self._written = threading.Event()
         self._writer = threading.Thread(target=self._write_forever, name="spool", daemon=True)
         self._forwarder = threading.Thread(target=self._forward_forever, name="forward", daemon=True)
-        self._count_earlier_losses()
+        self._losses = Losses(self._file, spool)
 
     def start(self) -> None:
         self._writer.start()
@@ -66,10 +65,10 @@ class Outbox:
         self._written.set()
         self._forwarder.join(2)
         with self._lock:
-            self._lose_from_memory(len(self._held) + self._writing + self._rejected_unspooled)
+            self._losses.stopped_with(len(self._held) + self._writing + self._rejected_unspooled)
             self._held, self._writing, self._rejected_unspooled = [], 0, 0
         self.clock.note_time()
-        self._count_drops()
+        self._losses.copy_to_spool()
 
     @property
     def alive(self) -> bool:
@@ -134,11 +133,7 @@ class Outbox:
 
     def drop(self, count: int, why: str) -> None:
         """Count readings as lost. `why` is one of a few fixed texts, since each has a count of its own."""
-        with self._lock:
-            self._notes.lost[why] = self._notes.lost.get(why, 0) + count
-            self._notes.lost_at = time.time()
-            self._file.save()
-        self._log_error(why, f"Readings are being lost: {why}. The count is now {self._notes.lost[why]}.")
+        self._losses.add(count, why)
 
     def status(self) -> CollectorStatus:
         with suppress(sqlite3.Error):  # a failing disk must not silence the heartbeat that reports it
@@ -181,36 +176,14 @@ class Outbox:
                 self._note_memory()
             if not stored:
                 self._file.sync()
-            self._count_drops()
+            self._losses.copy_to_spool()
             if last:
                 return
 
     def _note_memory(self) -> None:
-        """Note how many readings would be lost if the process were killed now. Call this with the lock held."""
+        """Call this with the lock held."""
         waiting = len(self._held) + self._writing if self._spool_refuses or self._held_were_refused else 0
-        if (count := waiting + self._rejected_unspooled) != self._notes.in_memory:
-            self._notes.in_memory = count
-            self._file.save()
-
-    def _lose_from_memory(self, count: int) -> None:
-        self._notes.in_memory = 0
-        if count:
-            self.drop(count, _STOPPED)
-
-    def _count_earlier_losses(self) -> None:
-        with suppress(sqlite3.Error):
-            if (unexplained := self.spool.totals().dropped - sum(self._notes.lost.values())) > 0:
-                self._notes.lost[_NOT_RECORDED] = self._notes.lost.get(_NOT_RECORDED, 0) + unexplained
-        self._lose_from_memory(self._notes.in_memory)
-
-    def _count_drops(self) -> None:
-        """Copy the count of lost readings from the notes to the spool."""
-        with self._lock:
-            lost = sum(self._notes.lost.values())
-        with suppress(sqlite3.Error):  # it is written once the disk has room
-            if lost and (count := lost - self.spool.totals().dropped) > 0:
-                self._file.sync()
-                self.spool.count_dropped(count, self._notes.lost_at or time.time())
+        self._losses.at_risk(waiting + self._rejected_unspooled)
 
     def _forward_forever(self) -> None:
         failures = 0
@@ -220,7 +193,7 @@ class Outbox:
                 while self._forward_batch():
                     failures = 0
                 failures = 0
-            except ServiceError as error:
+            except (ServiceError, JSONDecodeError) as error:
                 failures += 1
                 self._forward_error = str(error)
                 self._log_error("forward", f"Readings wait in the spool: {error}")
@@ -235,7 +208,8 @@ class Outbox:
 
     def _forward_batch(self) -> bool:
         """Send the oldest readings. True if more are likely to be waiting."""
-        batch = self.spool.peek(BATCH_READINGS, self._sent_id)
+        # After a failure the rows are decoded, in case one of them is the cause.
+        batch = self.spool.peek(BATCH_READINGS, self._sent_id, decode=bool(self._forward_error))
         if batch is None and not self._forward_error:
             if self._disk_full:
                 self._set_aside(self._sent_id, [])
@@ -243,7 +217,7 @@ class Outbox:
         rejected = self._service.send(batch.readings if batch else [], self.spool.newest)
         if self._forward_error:
             self._forward_error = None
-            self._logged_at.pop("forward", None)
+            self._throttle.forget("forward")
             log.info("The service takes readings again.")
         if batch is None:
             return False
@@ -296,7 +270,5 @@ class Outbox:
             self.drop(unsent, "the spool was damaged")
 
     def _log_error(self, topic: str, message: str) -> None:
-        now = time.monotonic()
-        if now - self._logged_at.get(topic, -_REPEAT_LOG_S) >= _REPEAT_LOG_S:
-            self._logged_at[topic] = now
+        if self._throttle.allows(topic):
             log.error("%s", message)

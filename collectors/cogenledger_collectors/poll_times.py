@@ -18,6 +18,11 @@ def poll_interval_s(plant: PlantFacts, meter: str) -> float:
     return interval_s
 
 
+def back_off_s(failures: int, first_s: float, longest_s: float) -> float:
+    """The wait before a failed poll is tried again. It doubles with each of the earlier `failures` in a row."""
+    return min(longest_s, first_s * 2.0 ** min(failures, 10))
+
+
 def utc_offset_s(timezone: str) -> float:
     """How far the plant's clock is ahead of UTC now."""
     offset = datetime.now(ZoneInfo(timezone)).utcoffset()

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from cogenledger_collectors.bad_readings import BadReadingSearch, NothingTakenError
 from cogenledger_collectors.errors import CollectorError, reason
-from cogenledger_collectors.readings import Reading
+from cogenledger_collectors.readings import EncodedReadings, Reading
 from cogenledger_collectors.remote_probe import ProbeReport, ProbeRequest
 from cogenledger_collectors.spool import Rejected
 from cogenledger_collectors.status import Heartbeat
@@ -92,8 +92,9 @@ class Service:
             return None
 
     def _send(self, readings: Sequence[Reading]) -> list[Rejected]:
+        encoded = readings.json if isinstance(readings, EncodedReadings) else orjson.dumps(readings)
         try:
-            answer = self._post("readings", orjson.dumps({"readings": readings}))
+            answer = self._post("readings", b'{"readings":%b}' % encoded)
         except ServiceError as error:
             if error.status not in (400, 413, 422) or not readings:
                 raise

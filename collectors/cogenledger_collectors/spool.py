@@ -11,12 +11,12 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import orjson
 
 from cogenledger_collectors.errors import CollectorError, reason
-from cogenledger_collectors.readings import Reading
+from cogenledger_collectors.readings import EncodedReadings, Reading
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +73,7 @@ class Receipt(NamedTuple):
 
 class Batch(NamedTuple):
     last_id: int
-    readings: list[Reading]
+    readings: Sequence[Reading]
     damaged: int = 0
 
 
@@ -233,24 +233,33 @@ class Spool:
             rows = self._db.execute("SELECT * FROM receipts WHERE source = ? ORDER BY number", (source,))
             return [Receipt(*row) for row in rows]
 
-    def peek(self, size: int, after_id: int = 0) -> Batch | None:
-        """The oldest readings: `size` of them, or a few more to finish a row. They stay until `remove`."""
-        readings: list[Reading] = []
-        last_id = damaged = 0
+    def peek(self, size: int, after_id: int = 0, *, decode: bool = True) -> Batch | None:
+        """The oldest readings: `size` of them, or a few more to finish a row. They stay until `remove`.
+
+        Without `decode` they are EncodedReadings, as long as each row has the right checksum and count.
+        """
+        parts: list[Any] = []
+        last_id = taken = damaged = 0
         with self._lock:
             rows = self._db.execute("SELECT id, readings, body FROM queue WHERE id > ? ORDER BY id", (after_id,))
             for row_id, count, body in rows:
                 last_id = row_id
                 try:
-                    readings += orjson.loads(zlib.decompress(body))
+                    text = zlib.decompress(body)
+                    parts += orjson.loads(text) if decode else [text]
                 except (zlib.error, ValueError, TypeError):
                     damaged += count
-                if len(readings) >= size:
+                else:
+                    taken = len(parts) if decode else taken + count
+                    if not decode and text.count(b'"meter":') != count:
+                        rows.close()
+                        return self.peek(size, after_id)
+                if taken >= size:
                     break
             rows.close()
-        return Batch(last_id, readings, damaged) if last_id else None
+        return Batch(last_id, parts if decode else EncodedReadings(parts, taken), damaged) if last_id else None
 
-    def newest(self) -> list[Reading]:
+    def newest(self) -> Sequence[Reading]:
         """The readings of the last row."""
         with self._lock:
             (last_id,) = self._db.execute("SELECT coalesce(max(id), 1) FROM queue").fetchone()

@@ -68,6 +68,23 @@ def instant(epoch_s: float | None) -> datetime | None:
     return None if epoch_s is None else datetime.fromtimestamp(epoch_s, UTC)
 
 
+class LogThrottle:
+    """Lets a fault that lasts be logged once in `every_s` seconds. Each topic has its own time."""
+
+    def __init__(self, every_s: float) -> None:
+        self._every_s = every_s
+        self._logged_at: dict[str | None, float] = {}
+
+    def allows(self, topic: str | None) -> bool:
+        now = time.monotonic()
+        if is_due := now - self._logged_at.get(topic, -self._every_s) >= self._every_s:
+            self._logged_at[topic] = now
+        return is_due
+
+    def forget(self, topic: str) -> None:
+        self._logged_at.pop(topic, None)
+
+
 class Health:
     """The running record behind a DeviceStatus. A fault that lasts is logged every few minutes, not every poll."""
 
@@ -79,7 +96,7 @@ class Health:
         self._warning: str | None = None
         self._down = self._logged_down = False
         self._last_error: tuple[str | None, float | None] = (None, None)
-        self._logged_at: dict[str | None, float] = {}
+        self._throttle = LogThrottle(_REPEAT_LOG_S)
 
     def failed(self, why: str, meter: str | None = None) -> None:
         """Record a fault of one meter, or of the whole device."""
@@ -90,9 +107,7 @@ class Health:
             why = f"{meter}: {why}"
         self.errors += 1
         self._last_error = (why, time.time())
-        now = time.monotonic()
-        if now - self._logged_at.get(meter, -_REPEAT_LOG_S) >= _REPEAT_LOG_S:
-            self._logged_at[meter] = now
+        if self._throttle.allows(meter):
             self._logged_down |= meter is None
             log.warning("%s: %s", self._blank.label, why)
 

@@ -143,7 +143,12 @@ class FakeService(contextlib.AbstractContextManager):
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
-                status, body = fake._handle(self.path, json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+                try:
+                    posted = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+                except ValueError:
+                    status, body = 400, {"detail": "not JSON"}
+                else:
+                    status, body = fake._handle(self.path, posted)
                 self.send_response(status)
                 self.end_headers()
                 with contextlib.suppress(OSError):

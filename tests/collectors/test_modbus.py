@@ -215,7 +215,7 @@ def read_each_once(plan, requests, timeouts):
 
 def test_slow_replies_after_a_missed_request_stay_with_their_meter(tmp_path, monkeypatch):
     """A healthy neighbour shortens the time-out of the retries. All times are a quarter of those on a real line."""
-    monkeypatch.setattr("cogenledger_collectors.modbus.poller.FIRST_BACK_OFF_S", 0.0625)
+    monkeypatch.setattr("cogenledger_collectors.modbus.schedule.FIRST_BACK_OFF_S", 0.0625)
     delays = [None, 0.32, 0.29, 0.17, 0.115]
 
     def tamper(request, frame):

@@ -4,6 +4,7 @@ import sqlite3
 import subprocess
 import sys
 import threading
+import zlib
 from contextlib import closing, contextmanager
 
 import pytest
@@ -252,11 +253,16 @@ def test_refused_readings_stay_counted_until_they_themselves_are_stored(tmp_path
             assert NotesFile(tmp_path).notes.in_memory == 6
 
 
-def test_a_damaged_row_is_counted_and_passed_over(tmp_path, service):
+@pytest.mark.parametrize(
+    "body",
+    [bytes(40), zlib.compress(b"?"), zlib.compress(b'[{"meter":,{"meter":,{"meter":]')],
+    ids=["checksum", "count", "syntax"],
+)
+def test_a_damaged_row_is_counted_and_passed_over(tmp_path, service, body):
     spool = Spool(tmp_path)
     spool.append(numbered(0, 3))
     spool.append(numbered(3, 5))
-    spool._db.execute("UPDATE queue SET body = zeroblob(length(body)) WHERE id = 1")
+    spool._db.execute("UPDATE queue SET body = ? WHERE id = 1", (body,))
     with running(spool, service) as outbox:
         wait_for(lambda: outbox.status().backlog == 0)
         assert (outbox.status().dropped, service.values("m")) == (3, [3, 4])

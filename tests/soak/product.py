@@ -26,7 +26,7 @@ SHORTER_WAITS = {
     "collect": {
         "cogenledger_collectors.collector.HEARTBEAT_S": 2,
         "cogenledger_collectors.outbox.LONGEST_BACK_OFF_S": 2,
-        "cogenledger_collectors.modbus.poller.LONGEST_BACK_OFF_S": 2,
+        "cogenledger_collectors.modbus.schedule.LONGEST_BACK_OFF_S": 2,
         "cogenledger_collectors.mqtt.session.LONGEST_BACK_OFF_S": 2,
     },
 }

@@ -13,7 +13,7 @@ from cogenledger_collectors.mbus.plan import BusPlan, MbusDevicePlan, RecordPoin
 from cogenledger_collectors.mbus.records import TelegramError
 from cogenledger_collectors.mbus.telegram import Telegram
 from cogenledger_collectors.outbox import Outbox
-from cogenledger_collectors.poll_times import PollTimes
+from cogenledger_collectors.poll_times import PollTimes, back_off_s
 from cogenledger_collectors.reader import AsyncReader
 from cogenledger_collectors.readings import NoReadingError, Reading, iso_time
 from cogenledger_collectors.spool import Receipt
@@ -83,7 +83,7 @@ class _Device:
 
     def fail(self, why: str, longest_wait_s: float) -> None:
         self.health.failed(why)
-        self.retry_at = time.monotonic() + min(longest_wait_s, _FIRST_RETRY_S * 2 ** min(self.failures, 10))
+        self.retry_at = time.monotonic() + back_off_s(self.failures, _FIRST_RETRY_S, longest_wait_s)
         self.failures += 1
 
 

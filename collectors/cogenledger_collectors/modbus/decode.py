@@ -2,6 +2,7 @@
 
 import math
 import struct
+from array import array
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Self
@@ -99,9 +100,7 @@ class Field:
         """The number, unscaled, out of registers read from address `start` on. Integers stay exact."""
         at = (self.address - start) * self.register_bytes
         if self._swap:
-            swapped = bytearray(data[at : at + self._size])
-            swapped[0::2], swapped[1::2] = swapped[1::2], swapped[0::2]
-            data, at = bytes(swapped), 0
+            data, at = _swap_bytes(data[at : at + self._size]), 0
         raw: float = self._layout.unpack_from(data, at)[0] if self._layout else self._unpack(data[at : at + self._size])
         if raw in self.not_available:
             raise NoReadingError(f"address {self.address} holds {raw}, which means not available")
@@ -116,6 +115,39 @@ class Field:
         except ValueError:
             shown = highest_first.hex(" ", 2).upper()
             raise NoReadingError(f"address {self.address} holds {shown}, which is no {self.type} number") from None
+
+
+class Fields:
+    """Several fields that one call of `struct` decodes, out of registers read from address `start` on."""
+
+    def __init__(self, start: int) -> None:
+        self._start = start
+        self._order: Order | None = None
+        self._layout, self._swap = struct.Struct(""), False
+        self._markers: set[float] = set()
+
+    def add(self, each: Field) -> bool:
+        """False if `struct` lacks its type, or if it overlaps those added before it or has another order."""
+        hole = (each.address - self._start) * each.register_bytes - self._layout.size
+        if each.type not in _CODES or hole < 0 or self._order not in (None, each.order):
+            return False
+        self._order = each.order
+        end, self._swap = _ORDERS[each.order]
+        self._layout = struct.Struct(f"{self._layout.format or end}{hole}x{_CODES[each.type]}")
+        self._markers |= each.not_available
+        return True
+
+    def decode(self, data: bytes) -> tuple[float, ...] | None:
+        """The numbers, which need not be finite. None if one of them equals a "not available" marker of any field."""
+        raws = self._layout.unpack_from(_swap_bytes(data) if self._swap else data)
+        return None if self._markers and not self._markers.isdisjoint(raws) else raws
+
+
+def _swap_bytes(data: bytes) -> bytes:
+    """The two bytes of each word change places."""
+    words = array("H", data)
+    words.byteswap()
+    return words.tobytes()
 
 
 def _marker(kind: RegisterType, marker: object) -> float:

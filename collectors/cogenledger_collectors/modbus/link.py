@@ -9,6 +9,7 @@ import re
 import struct
 import time
 from collections import defaultdict
+from functools import cache
 from typing import NamedTuple
 
 from pymodbus.framer import FramerRTU, FramerSocket
@@ -36,7 +37,9 @@ _NOT_NOW = (5, 6, 10, 11)
 _GATEWAY_TIMED_OUT = 11  # the device itself may still answer
 _RTU_REPLY_START = re.compile(rb"(?=.[\x03\x04\x83\x84].)", re.DOTALL)
 _READ = struct.Struct(">BHH")  # function, address, count; how pymodbus encodes these differs between its versions
+_TCP_REPLY_START = struct.Struct(">HHHBBB")  # transaction, protocol, length, device, function, bytes of registers
 _CODEC = DecodePDU(is_server=False)
+_shape = cache(Shape)
 
 
 class ModbusError(Exception):
@@ -67,7 +70,7 @@ class Request(NamedTuple):
 
     @property
     def shape(self) -> Shape:
-        return Shape(self.pdu[0], self.registers)
+        return _shape(self.pdu[0], self.registers)
 
 
 class _Frame(NamedTuple):
@@ -115,7 +118,8 @@ class Link:
         except OSError as error:
             raise LinkDownError(f"no connection: {connection_reason(error)}") from None
         try:
-            await self._outlast_late_replies(request, timeout_s)
+            if self._unanswered[request.device].may_interfere():
+                await self._outlast_late_replies(request, timeout_s)
             reply = await self._exchange(request, timeout_s)
         except OSError as error:
             self.close()
@@ -162,33 +166,50 @@ class Link:
     async def _exchange(self, request: Request, timeout_s: float) -> bytes:
         """Send a request, and return the first exception reply or reply of its shape."""
         assert self._channel
-        unanswered = self._unanswered[request.device]
+        unanswered, shape = self._unanswered[request.device], request.shape
         if self._pause_s:
             await asyncio.sleep(self._pause_s)
         self._transaction = self._transaction % 65000 + 1
         sent_at = time.monotonic()
         self._channel.send(self._framer.encode(request.pdu, request.device, self._transaction))
-        unanswered.sent(request.shape)
-        heard, left, longest_s, others = b"", timeout_s, timeout_s, []
-        replies, doubted, doubted_s = self._replies[request.device], None, 0.0
+        unanswered.sent(shape, sent_at)
         try:
-            while left > 0 and (data := await self._channel.receive(left)):
-                frames, heard = (_rtu_frames if self._rtu else self._tcp_frames)(heard[-4096:] + data)
-                self.reply_s = time.monotonic() - sent_at
-                for frame in frames:
-                    if self._may_be_copy(frame, request):
-                        doubted, doubted_s = frame, self.reply_s
-                        timeout_s = doubted_s + min(replies.wait_s, longest_s)
-                    elif self._settles(frame, request):
-                        replies.note(request.pdu, frame.pdu, self.reply_s)
-                        return frame.pdu
-                    else:
-                        others.append(frame)
-                left = timeout_s - self.reply_s
+            data = await self._channel.receive(timeout_s)
+            if self._rtu or not self._is_usual_tcp_reply(data, request):
+                return await self._sift(data, request, sent_at, timeout_s)
         except OSError:
             if not self._rtu:  # the transaction has ended with its connection
                 unanswered.withdraw_last()
             raise
+        self.reply_s = time.monotonic() - sent_at
+        unanswered.answered(*shape)
+        self._answerable[request.device][shape] = request
+        return data[7:]
+
+    def _is_usual_tcp_reply(self, data: bytes, request: Request) -> bool:
+        """Whether these bytes are the registers that were asked for, in one frame with nothing before or after it."""
+        size = 2 * request.registers
+        expected = (self._transaction, 0, 3 + size, request.device, request.pdu[0], size)
+        return len(data) == 9 + size and _TCP_REPLY_START.unpack_from(data) == expected
+
+    async def _sift(self, data: bytes, request: Request, sent_at: float, timeout_s: float) -> bytes:
+        """Find the reply among `data` and the bytes that follow it, which may hold noise and late replies."""
+        assert self._channel
+        heard, longest_s, others = b"", timeout_s, []
+        replies, doubted, doubted_s = self._replies[request.device], None, 0.0
+        while data:
+            frames, heard = (_rtu_frames if self._rtu else self._tcp_frames)(heard[-4096:] + data)
+            self.reply_s = time.monotonic() - sent_at
+            for frame in frames:
+                if self._may_be_copy(frame, request):
+                    doubted, doubted_s = frame, self.reply_s
+                    timeout_s = doubted_s + min(replies.wait_s, longest_s)
+                elif self._settles(frame, request):
+                    replies.note(request.pdu, frame.pdu, self.reply_s)
+                    return frame.pdu
+                else:
+                    others.append(frame)
+            data = await self._channel.receive(left) if (left := timeout_s - self.reply_s) > 0 else b""
         if doubted and not heard and self._settles(doubted, request):  # no other reply has come, so it was no copy
             self.reply_s = doubted_s
             replies.note(request.pdu, doubted.pdu, doubted_s)
@@ -199,7 +220,7 @@ class Link:
 
     def _may_be_copy(self, frame: _Frame, request: Request) -> bool:
         """Modbus TCP has transaction ids, which settle that."""
-        fits = frame.device == request.device and Shape(frame.pdu[0], frame.pdu[1] // 2) == request.shape
+        fits = frame.device == request.device and (frame.pdu[0], frame.pdu[1] // 2) == request.shape
         return self._rtu and fits and self._replies[request.device].may_be_copy(request.pdu, frame.pdu)
 
     def _is_from_device(self, frame: _Frame, request: Request) -> bool:

@@ -25,13 +25,20 @@ class Unanswered:
         self._overtaken: dict[Shape, float] = {}
 
     def __contains__(self, shape: Shape) -> bool:
-        return any(each == shape for each, _ in self._sent)
+        for each, _ in self._sent:  # noqa: SIM110  (a generator would cost more than the search)
+            if each == shape:
+                return True
+        return False
 
     def __len__(self) -> int:
         return len(self._sent)
 
-    def sent(self, shape: Shape) -> None:
-        self._sent.append((shape, time.monotonic()))
+    def may_interfere(self) -> bool:
+        """Whether any earlier request may still be answered."""
+        return bool(self._sent or self._overtaken)
+
+    def sent(self, shape: Shape, at: float) -> None:
+        self._sent.append((shape, at))
 
     def withdraw_last(self) -> None:
         self._sent.pop()
@@ -40,7 +47,8 @@ class Unanswered:
         """Credit a reply to the oldest request that it can be for. An exception reply has no `registers`."""
         for at, (shape, _) in enumerate(self._sent):
             if shape.function == function and registers in (None, shape.registers):
-                self._overtaken.update(self._sent[:at])
+                if at:
+                    self._overtaken.update(self._sent[:at])
                 del self._sent[: at + 1]
                 return
 

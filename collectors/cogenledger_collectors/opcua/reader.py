@@ -14,6 +14,7 @@ from cogenledger_collectors.opcua.progress import Progress
 from cogenledger_collectors.opcua.samples import Sample
 from cogenledger_collectors.opcua.session import LoginRefusedError, ServerError, Session, connected, pin_line
 from cogenledger_collectors.outbox import Outbox
+from cogenledger_collectors.poll_times import back_off_s
 from cogenledger_collectors.reader import AsyncReader
 from cogenledger_collectors.readings import NoReadingError, Reading, iso_time
 from cogenledger_collectors.status import CLOCK_TOLERANCE_S, Health
@@ -94,7 +95,7 @@ class ServerReader(AsyncReader):
             except CollectorError as error:
                 self._health.failed(str(error))
                 wait_s = _LOGIN_RETRY_S if isinstance(error, LoginRefusedError) else 0.0
-            await asyncio.sleep(wait_s or min(_LONGEST_RETRY_S, _FIRST_RETRY_S * 2 ** min(self._failures, 10)))
+            await asyncio.sleep(wait_s or back_off_s(self._failures, _FIRST_RETRY_S, _LONGEST_RETRY_S))
             self._failures += 1
 
     async def _use(self, session: Session) -> None:
