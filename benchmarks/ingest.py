@@ -4,18 +4,22 @@ from datetime import date
 
 import numpy as np
 
-from benchmarks import influx
+from benchmarks.influx import InfluxDB
+from benchmarks.peers import lines, start_peers
 from benchmarks.plant import plant_text, readings
 from benchmarks.rig import Rig, batch_body, report, seconds, table_columns
+from benchmarks.victoria import VictoriaMetrics
+from cogenledger.metering.time import SECOND_US
 from cogenledger.store.sql import copy_columns
 from tests.support.plants import us
 
 METERS, POLLS = 50, 30_000
+START = us("2025-01-01T00:00Z")
 
 
 def run(rig: Rig) -> None:
     text, count = plant_text(METERS, 60, date(2025, 1, 1), 1), METERS * POLLS
-    batches = list(readings(METERS, 60, us("2025-01-01T00:00Z"), POLLS, 5000 // METERS))
+    batches = list(readings(METERS, 60, START, POLLS, 5000 // METERS))
     with rig.site(text) as site:
         columns = table_columns(site, *(np.concatenate(parts) for parts in zip(*batches, strict=True)))
 
@@ -28,9 +32,11 @@ def run(rig: Rig) -> None:
         bodies, accepted = [batch_body(site, *batch) for batch in batches], []
         rate = count / seconds(lambda: accepted.extend(client.json("/api/v1/readings", b)["accepted"] for b in bodies))
         assert sum(accepted) == count
-    report("HTTP ingest", f"{rate:,.0f} readings/s", f"binary COPY {copy_rate:,.0f}/s", rate / copy_rate, least=0.25)
-    with influx.influx(rig.folder) as other:
-        if other:
-            bodies = [influx.lines(site.plant.meters, *batch) for batch in batches]
-            theirs = count / seconds(lambda: [other.call(influx.WRITE, body) for body in bodies])
-            report("HTTP ingest", f"{rate:,.0f} readings/s", f"InfluxDB {theirs:,.0f}/s", rate / theirs)
+    report("HTTP ingest", f"{rate:,.0f} readings/s", f"binary COPY {copy_rate:,.0f}/s", rate / copy_rate, least=0.5)
+    bodies = [lines(site.plant.meters, *batch) for batch in batches]
+    for peer in start_peers(rig, InfluxDB, VictoriaMetrics):
+        theirs = count / seconds(lambda peer=peer: [peer.write(body) for body in bodies])
+        peer.require_all(count, START, START + POLLS * 60 * SECOND_US)
+        peer.wait_until_idle()
+        baseline = f"{peer.name} {theirs:,.0f}/s, {peer.durability}"
+        report("HTTP ingest", f"{rate:,.0f} readings/s", baseline, rate / theirs)

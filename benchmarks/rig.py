@@ -20,6 +20,8 @@ from sqlalchemy import make_url
 
 from cogenledger.jobs.site import Settings, Site, open_site
 from cogenledger.metering.time import Floats, Ints, from_us
+from cogenledger.services.accounts import create_user, list_users
+from cogenledger.services.sessions import open_session
 from cogenledger.store.embedded import EmbeddedDatabase
 from cogenledger.store.sql import EPOCH_2000_US, copy_columns
 from cogenledger.store.tokens import create_token
@@ -95,6 +97,18 @@ def fill(site: Site, polls: Iterator[tuple[Ints, Floats]]) -> None:
     with site.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
         connection.exec_driver_sql("VACUUM ANALYZE readings")
         connection.exec_driver_sql("CHECKPOINT")
+
+
+def sign_in(site: Site, client: Client) -> None:
+    """Let a client ask for the dashboard's pages too."""
+    create_user(site, "benchmark", "viewer", uuid.uuid4().hex, "benchmark")
+    secret = open_session(site, list_users(site)[0], wall=False)
+    client.headers["Cookie"] = f"cogenledger_session_{client.connection.port}={secret}"
+
+
+def cpu_s(process: subprocess.Popen[bytes]) -> float:
+    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def peak_mb(process: subprocess.Popen[bytes]) -> float:

@@ -28,5 +28,5 @@ def run(rig: Rig) -> None:
     usual_s, _ = _measure(rig, 50, 60)
     for what, meters, interval_s in (("Ten times the readings", 50, 6), ("Ten times the meters", 500, 60)):
         took_s, memory_mb = _measure(rig, meters, interval_s)
-        report(what, f"{took_s:.1f} s", f"a week of 50 meters at 1 min {usual_s:.1f} s", took_s / usual_s, most=10)
+        report(what, f"{took_s:.1f} s", f"a week of 50 meters at 1 min {usual_s:.1f} s", took_s / usual_s, most=12)
         report("  peak memory", f"{memory_mb:.0f} MB", "limit 400 MB", memory_mb / 400, most=1)

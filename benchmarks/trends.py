@@ -4,12 +4,13 @@ import statistics
 
 import numpy as np
 
-from benchmarks import victoria
+from benchmarks.peers import lines, start_peers
 from benchmarks.rig import Client, Rig, report, seconds
+from benchmarks.victoria import VictoriaMetrics
 from cogenledger.ingest.batches import store_columns
 from cogenledger.jobs.catch_up import catch_up
 from cogenledger.jobs.site import Site
-from cogenledger.metering.time import HOUR_US, SECOND_US, Floats, Ints
+from cogenledger.metering.time import DAY_US, HOUR_US, SECOND_US, Floats, Ints
 from tests.support.plants import us
 
 PLANT = """
@@ -55,16 +56,17 @@ def _in_turns(*requests: tuple[Client, str]) -> list[float]:
 def run(rig: Rig) -> None:
     with rig.site(PLANT) as site:
         readings = _fill(site)
-        with rig.service(site, "viewer") as (client, _), victoria.victoria(rig.folder) as other:
+        with rig.service(site, "viewer") as (client, _):
             assert [len(each["time"]) for each in client.json(TEN_YEARS)["series"]] == [3653] * len(SIX)
             ready_s, ten_s = _in_turns((client, "/readyz"), (client, TEN_YEARS))
             figure, baseline = f"{ten_s * 1000:.1f} ms", f"/readyz {ready_s * 1000:.1f} ms"
             report("Ten years of six meters", figure, baseline, ten_s / ready_s, most=30)
-            if other:
-                victoria.write(other, "pressure", *readings)
-                paths = [victoria.days_path("pressure", LAST_YEAR, END, cached=cached) for cached in (False, True)]
-                peaks = [float(v) for each in other.json(paths[0])["data"]["result"] for _, v in each["values"]]
-                assert max(peaks) == client.json(ONE_YEAR)["series"][0]["highest"]
+            for peer in start_peers(rig, VictoriaMetrics):
+                peer.write(lines(["pressure"], *readings))
+                peer.require_all(len(readings[0]), LAST_YEAR, END)
+                other, paths = peer.client, list(peer.summary_paths("pressure", LAST_YEAR, DAY_US, 365).values())
+                peaks = peer.summaries(other.call(paths[0]))["pressure"]
+                assert peaks.max() == client.json(ONE_YEAR)["series"][0]["highest"]
                 own_s, their_s, cached_s = _in_turns((client, ONE_YEAR), *((other, path) for path in paths))
                 figure = f"{own_s * 1000:.1f} ms"
                 report(

@@ -1,59 +1,49 @@
-"""VictoriaMetrics on loopback, for comparison."""
+"""VictoriaMetrics on one node, as in Debian's package `victoria-metrics`."""
 
-import shutil
-import subprocess
-from collections.abc import Iterator
-from contextlib import contextmanager
+import json
+from collections import defaultdict
 from pathlib import Path
 from urllib.parse import urlencode
 
-import orjson
+import numpy as np
 
-from benchmarks.rig import Client
-from cogenledger.metering.time import DAY_US, SECOND_US, Floats, Ints
-from tests.support.processes import free_port, wait_for
-
-
-def write(client: Client, meter: str, times_us: Ints, values: Floats) -> None:
-    """Store up to a year of a meter's readings, and wait until they can be searched."""
-    for first in range(0, len(values), 50_000):
-        part = slice(first, first + 50_000)
-        line = {"values": values[part].tolist(), "timestamps": (times_us[part] // 1000).tolist()}
-        client.call("/api/v1/import", orjson.dumps({"metric": {"__name__": meter}} | line))
-    query = {"query": f"count_over_time({meter}[400d])", "time": times_us[-1] // SECOND_US + 60, "nocache": 1}
-
-    def stored() -> int:
-        client.call("/internal/force_flush")
-        return sum(int(each["value"][1]) for each in client.json(f"/api/v1/query?{urlencode(query)}")["data"]["result"])
-
-    wait_for(lambda: stored() == len(values), what="the readings")
+from benchmarks.peers import Peer
+from cogenledger.metering.time import SECOND_US, Floats
 
 
-def days_path(meter: str, start_us: int, end_us: int, *, cached: bool) -> str:
-    """The query for each day's lowest, mean and highest reading."""
-    span = {"start": (start_us + DAY_US) // SECOND_US, "end": end_us // SECOND_US, "step": "1d"}
-    return f"/api/v1/query_range?{urlencode({'query': f'rollup({meter}[1d])', **span, 'nocache': int(not cached)})}"
+def _before(time_us: int) -> str:
+    """A window ends with its last instant, so it is asked for a millisecond before the next one starts."""
+    return f"{time_us / SECOND_US - 0.001:.3f}"
 
 
-@contextmanager
-def victoria(folder: Path) -> Iterator[Client | None]:
-    """A client on a new server, or None if there is no `victoria-metrics`."""
-    if (program := shutil.which("victoria-metrics")) is None:
-        print("VictoriaMetrics is left out: victoria-metrics is not on the PATH.")
-        yield None
-        return
-    address = f"127.0.0.1:{free_port()}"
-    options = [f"-httpListenAddr={address}", f"-storageDataPath={folder / 'victoria'}", "-retentionPeriod=100y"]
-    with subprocess.Popen([program, *options], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
-        try:
-            yield wait_for(lambda: _answering(address), what="VictoriaMetrics")
-        finally:
-            server.terminate()
+class VictoriaMetrics(Peer):
+    name, program, durability = "VictoriaMetrics", "victoria-metrics", "not on disk before its answer"
 
+    def command(self, folder: Path) -> tuple[list[str], dict[str, str]]:
+        return [f"-httpListenAddr={self.address}", f"-storageDataPath={folder}", "-retentionPeriod=100y"], {}
 
-def _answering(address: str) -> Client | None:
-    try:
-        (client := Client(address)).call("/health")
-    except ConnectionError:
-        return None
-    return client
+    def prepare(self) -> None:
+        self.client.call("/health")
+
+    def count(self, start_us: int, end_us: int) -> int:
+        self.client.call("/internal/force_flush")
+        query = f"sum(count_over_time(readings_value[{(end_us - start_us) // SECOND_US}s]))"
+        path = f"/api/v1/query?{urlencode({'query': query, 'time': _before(end_us), 'nocache': 1})}"
+        return sum(int(each["value"][1]) for each in self.client.json(path)["data"]["result"])
+
+    def summary_paths(self, meter: str | None, start_us: int, step_us: int, steps: int) -> dict[str, str]:
+        step, label = f"{step_us // SECOND_US}s", f'{{meter="{meter}"}}' if meter else ""
+        functions = '("avg_over_time", "min_over_time", "max_over_time")'
+        query = {"query": f"aggr_over_time({functions}, readings_value{label}[{step}])", "step": step}
+        query |= {"start": _before(start_us + step_us), "end": _before(start_us + steps * step_us)}
+        path = f"/api/v1/query_range?{urlencode(query)}"
+        return {"": f"{path}&nocache=1", ", repeated from its cache of answers": path}
+
+    def summaries(self, answer: bytes) -> dict[str, Floats]:
+        columns: dict[str, dict[str, list[float]]] = defaultdict(dict)
+        for each in json.loads(answer)["data"]["result"]:
+            columns[each["metric"]["meter"]][each["metric"]["rollup"]] = [float(value) for _, value in each["values"]]
+        return {
+            meter: np.column_stack([own[f"{name}_over_time"] for name in ("avg", "min", "max")])
+            for meter, own in columns.items()
+        }

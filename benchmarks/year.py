@@ -1,4 +1,4 @@
-"""A year of 50 meters read every minute: a rebuild, monthly aggregates, a late reading, and the disk that it takes."""
+"""A year of 50 meters read every minute: a rebuild, aggregates, a chart, a late reading, and the disk it takes."""
 
 import json
 import statistics
@@ -6,8 +6,8 @@ import subprocess
 from collections.abc import Iterator
 from datetime import date
 
-from benchmarks import influx
 from benchmarks.plant import plant_text, readings
+from benchmarks.queries import compare_with_peers, time_queries
 from benchmarks.rig import Client, Rig, fill, peak_mb, report, seconds
 from benchmarks.tally import time_tally
 from cogenledger.jobs.site import Site
@@ -36,10 +36,10 @@ def run(rig: Rig) -> None:
         with rig.service(site, "operator") as (client, process):
             rebuild_s = _rebuild(site, client)
             _late_reading(client, rebuild_s)
-            time_tally(client, "A year's tally", "2025-01-01", "2025-12-31", 10)
+            time_tally(client, "A year's tally", "2025-01-01", "2025-12-31")
             paths = [f"/api/v1/meters/{name}/aggregates?period=month" for name in site.plant.meters]
             one_by_one_s = seconds(lambda: [client.call(path) for path in paths], 9)
-            months_s = seconds(lambda: client.call("/api/v1/aggregates?period=month"), 99)
+            own = time_queries(site, client, START, rig.days)
             report(
                 "Peak memory of the service",
                 f"{peak_mb(process):.0f} MB",
@@ -47,24 +47,13 @@ def run(rig: Rig) -> None:
                 peak_mb(process) / 400,
                 most=1,
             )
-        figure = f"{months_s * 1000:.1f} ms"
+        figure = f"{own.months_s * 1000:.1f} ms"
         with site.engine.connect() as connection:
-            raw_s = seconds(lambda: sql(connection, RAW_MONTHS).all(), 3)
-        report("Monthly aggregates", figure, f"SQL over raw readings {raw_s:.1f} s", raw_s / months_s, least=100)
+            raw_s = seconds(lambda: sql(connection, RAW_MONTHS).all())
+        report("Monthly aggregates", figure, f"SQL over raw readings {raw_s:.1f} s", raw_s / own.months_s, least=100)
         report("  a request for each meter", f"{one_by_one_s * 1000:.0f} ms", "the same SQL", raw_s / one_by_one_s)
         _disk(site, METERS * rig.days * 1440)
-    with influx.influx(rig.folder) as other:
-        if other:
-            for batch in polls(rig, 500):
-                other.call(influx.WRITE, influx.lines(site.plant.meters, *batch))
-            # InfluxQL has no calendar months.
-            year = "time >= '2025-01-01' AND time < '2026-01-01'"
-            path = influx.query_path(
-                f"SELECT mean(value), spread(value) FROM readings WHERE {year} GROUP BY time(30d), meter"
-            )
-            assert len(other.json(path)["results"][0]["series"]) == METERS
-            their_s = seconds(lambda: other.call(path))
-            report("Monthly aggregates", figure, f"InfluxDB {their_s:.1f} s", their_s / months_s, least=1)
+    compare_with_peers(rig, own, list(site.plant.meters), START, polls(rig, 1440))
 
 
 def _rebuild(site: Site, client: Client) -> float:
