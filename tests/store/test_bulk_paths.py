@@ -9,7 +9,9 @@ import pytest
 from cogenledger.alerts.gap_costs import tonnes_within
 from cogenledger.jobs.catch_up import catch_up
 from cogenledger.jobs.nearby_readings import NearbyReadings
+from cogenledger.jobs.site import open_site
 from cogenledger.metering.time import DAY_US, HOUR_US, MAX_TIME_US
+from cogenledger.services.tally import open_ledger
 from cogenledger.store.meter_history import DaysWanted, adjustment_days, summed_adjustment_days
 from cogenledger.store.readings import load_readings
 from cogenledger.store.sql import binary_days, copy_groups, run
@@ -68,6 +70,19 @@ def test_summing_the_later_days_of_a_gap_keeps_its_cost(site):
             assert len(summed) < 7 < len(each_day)
             for span in (closed, (since_us, MAX_TIME_US)):
                 assert 0 < tonnes_within(summed, *span) == pytest.approx(tonnes_within(each_day, *span), rel=1e-12)
+
+
+def test_a_remembered_tally_follows_what_another_process_computes(site):
+    def baseline_t():
+        with open_ledger(site, date(2025, 1, 1), date(2025, 1, 31)) as ledger:
+            return ledger.tally().baseline_t
+
+    before_t = baseline_t()
+    assert baseline_t() == before_t
+    with open_site(site.settings, site.now_us) as other:
+        add(other, "power", [(START + 22 * HOUR_US, 4)])
+        catch_up(other)
+    assert baseline_t() > before_t + 1
 
 
 def test_groups_of_rows_keep_their_text_and_nulls(site):

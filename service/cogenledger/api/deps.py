@@ -6,6 +6,7 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Query
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from starlette.concurrency import run_in_threadpool
 
 from cogenledger.http_common.parameters import TheSite
 from cogenledger.ingest.moments import instants_us
@@ -44,13 +45,13 @@ Admin = Annotated[Principal, Depends(Requires("admin"))]
 Collector = Annotated[Principal, Depends(Requires("collector"))]
 
 
-def _fresh_site(
+async def _fresh_site(
     site: TheSite,
     _viewer: Viewer,
     fresh: Annotated[bool, Query(description="Answer only once everything accepted so far is in the figures")] = False,
 ) -> Site:
     if fresh:
-        update_figures(site)
+        await run_in_threadpool(update_figures, site)
     return site
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from itertools import groupby
-from typing import Literal
+from typing import Literal, NamedTuple
+from weakref import WeakKeyDictionary
 
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
@@ -20,7 +21,7 @@ from cogenledger.methodologies.cutoff import DataCutoff
 from cogenledger.methodologies.explanation import Explanation, explain
 from cogenledger.methodologies.registry import methodology_of
 from cogenledger.methodologies.tally import Totals, assemble
-from cogenledger.quality.findings import Tally, with_findings
+from cogenledger.quality.findings import DatedFinding, Tally, with_findings
 from cogenledger.services.periods import require_in_order
 from cogenledger.store import ledger as stored
 from cogenledger.store.database import snapshot
@@ -48,6 +49,22 @@ class CapUse(BaseModel):
     baseline_t: float
 
 
+class _StoredPeriod(NamedTuple):
+    """What a tally reads from the database."""
+
+    sums: dict[str, float]
+    adjustments: list[ledger.AdjustmentRow]
+    warnings: list[str]
+    findings: list[DatedFinding]
+
+
+_Periods = dict[tuple[date, date], _StoredPeriod]
+#: The periods that were read since the ledger's last update. Each update, by any process, writes a new status in the
+#: same transaction. So they hold for as long as a request finds the status that they were read under.
+_periods_read: WeakKeyDictionary[Site, tuple[stored.LedgerStatus, _Periods]] = WeakKeyDictionary()
+_MOST_PERIODS = 16
+
+
 @dataclass(frozen=True)
 class LedgerView:
     """The ledger at one moment, for one period."""
@@ -57,6 +74,7 @@ class LedgerView:
     cutoff: DataCutoff
     first: date
     last: date
+    _periods: _Periods = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -64,10 +82,19 @@ class LedgerView:
 
     def tally(self) -> Tally:
         connection, period = self.connection, (self.first, self.last)
-        sums = stored.sum_terms(connection, self.terms, *period)
-        rows, warnings = stored.load_adjustments(connection, *period), stored.load_warnings(connection, *period)
+        if (read := self._periods.get(period)) is None:
+            read = _StoredPeriod(
+                stored.sum_terms(connection, self.terms, *period),
+                stored.load_adjustments(connection, *period),
+                stored.load_warnings(connection, *period),
+                load_findings(connection, *period),
+            )
+            if len(self._periods) >= _MOST_PERIODS:
+                self._periods.clear()
+            self._periods[period] = read
+        sums, rows, warnings, findings = read
         calculated = assemble(self.in_force.plant, self.in_force.version, self.cutoff, period, sums, rows, warnings)
-        return with_findings(calculated, load_findings(connection, *period))
+        return with_findings(calculated, findings)
 
     def series(self, by: Breakdown) -> list[SeriesRow]:
         """Rows that add up to the tally. Fuel and grid export belong to no customer."""
@@ -133,6 +160,8 @@ def open_ledger(site: Site, first: date | None = None, last: date | None = None)
         with snapshot(site.engine) as connection:
             state, in_force = stored.load_state(connection), site.follow(connection)
             if state and state.plant_version == in_force.version:
-                yield LedgerView(connection, in_force, state.cutoff, *period)
+                if (known := _periods_read.get(site)) is None or known[0] != state:
+                    known = _periods_read[site] = (state, {})
+                yield LedgerView(connection, in_force, state.cutoff, *period, known[1])
                 return
         catch_up(site)
