@@ -44,9 +44,7 @@ class ProbeOptions:
     spools: Path | None = None  # holds each collector's spool folder, and so its certificates
     scan: bool = False  # in browsing: also look for devices that the plant file does not name
     under: str | None = None  # in browsing: where in a server's tree to begin
-    reader: Reader | None = (
-        None  # in a running collector: the reader of the same connection, which must not be disturbed
-    )
+    reader: Reader | None = None  # a running collector's reader of the same connection, which must not be disturbed
 
     def out_of_range(self, meter: str, value: float) -> str | None:
         """Why the meter cannot show this value, or None if it can."""

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 from cogenledger_collectors.config import Problem, timeout_seconds
-from cogenledger_collectors.endpoints import Host, SerialLine
+from cogenledger_collectors.endpoints import SerialLine
 from cogenledger_collectors.mbus.plan import BusPlan, MbusDevicePlan, RecordPoint
 from cogenledger_collectors.mbus.quantities import TOTALS, UNITS, VOLUMES
 from cogenledger_collectors.mbus.records import AT_BASE, UNCORRECTED, standard_codes
@@ -14,10 +13,10 @@ from cogenledger_collectors.mbus.telegram import ANY_METER
 from cogenledger_collectors.planner import Planner, PlantFacts
 from cogenledger_collectors.poll_times import poll_interval_s, utc_offset_s
 from cogenledger_collectors.secrets import expand, is_template
+from cogenledger_collectors.shared_lines import LineUsers, add_or_merge
 
 _TIMEOUT_S = 2.0  # a gateway may hold a whole telegram back, which takes 1.2 s at 2400 baud
 _MOST_TRIES = 3
-_OTHER_SETTINGS = "uses this line with other settings. Make them agree."
 _IF_CONVERTED = "If the device converts gas to base conditions, say so with `volume_unit: Nm3` or `volume_unit: Sm3`."
 
 
@@ -26,16 +25,16 @@ class MbusPlanner(Planner[MbusSource, BusPlan]):
 
     def __init__(self, plant: PlantFacts) -> None:
         super().__init__(plant)
-        self._lines: dict[tuple[str, str], tuple[str, Host | SerialLine]] = {}  # by collector and place
+        self._lines = LineUsers()
         self._addresses: set[tuple[tuple[str, str], int | str]] = set()
 
     def check(self, name: str, source: MbusSource) -> Iterator[Problem]:
         bus = (source.collector, source.url)
         if not is_template(source.url):
             endpoint = source.parse_url(source.url)
-            first, settings = self._lines.setdefault(bus := (source.collector, endpoint.place), (name, endpoint))
-            if settings != endpoint:
-                yield ("url",), f"sources.{first} {_OTHER_SETTINGS}"
+            bus = (source.collector, endpoint.place)
+            if why := self._lines.disagreement(name, source.collector, endpoint):
+                yield ("url",), why
         for index, device in enumerate(source.devices):
             path, key = ("devices", index), "secondary" if device.secondary else "id"
             if (bus, device.address) in self._addresses:
@@ -71,16 +70,10 @@ class MbusPlanner(Planner[MbusSource, BusPlan]):
         endpoint = source.parse_url(source.url)
         timeout_s = timeout_seconds(expand(source.timeout)) if source.timeout else None
         devices = tuple(self._device(name, device, timeout_s or _TIMEOUT_S) for device in source.devices)
-        for index, shared in enumerate(self.plans):
-            if shared.endpoint.place == endpoint.place:
-                if shared.endpoint != endpoint:
-                    raise ValueError(f"another source {_OTHER_SETTINGS}")
-                self.plans[index] = replace(shared, devices=shared.devices + devices)
-                return
         # A meter answers within 330 bit times and 50 ms. The rest is for the request, and the converter's own delay.
         scan_timeout_s = timeout_s or (0.15 + 520 / endpoint.baud if isinstance(endpoint, SerialLine) else 0.5)
         zone = self.plant.timezone
-        self.plans.append(BusPlan(endpoint, devices, scan_timeout_s, utc_offset_s(zone), zone))
+        add_or_merge(self.plans, BusPlan(endpoint, devices, scan_timeout_s, utc_offset_s(zone), zone))
 
     def _device(self, name: str, device: MbusDevice, timeout_s: float) -> MbusDevicePlan:
         points = tuple(self._point(meter, point, device) for meter, point in device.points.items())

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import cache
 
 from cogenledger_collectors.config import Problem, seconds, timeout_seconds
-from cogenledger_collectors.endpoints import Host, SerialLine
 from cogenledger_collectors.modbus.blocks import most_registers
 from cogenledger_collectors.modbus.decode import Field, size_bytes
 from cogenledger_collectors.modbus.plan import DevicePlan, GatewayPlan, Qualifier, RegisterPoint
@@ -16,6 +15,7 @@ from cogenledger_collectors.planner import Planner, PlantFacts
 from cogenledger_collectors.poll_times import poll_interval_s, utc_offset_s
 from cogenledger_collectors.profiles import NO_PROFILE, Profile, load_profile, resolve
 from cogenledger_collectors.secrets import expand, is_template
+from cogenledger_collectors.shared_lines import LineUsers, add_or_merge
 
 
 class ModbusPlanner(Planner[ModbusSource, GatewayPlan]):
@@ -24,7 +24,7 @@ class ModbusPlanner(Planner[ModbusSource, GatewayPlan]):
     def __init__(self, plant: PlantFacts) -> None:
         super().__init__(plant)
         self._profile = cache(self._load_profile)
-        self._first_users: dict[tuple[str, str], tuple[str, Host | SerialLine]] = {}  # by collector and place
+        self._lines = LineUsers()
 
     def check(self, name: str, source: ModbusSource) -> Iterator[Problem]:
         for index, device in enumerate(source.devices):
@@ -43,20 +43,13 @@ class ModbusPlanner(Planner[ModbusSource, GatewayPlan]):
                     yield (*path, "points", meter), str(error)
         if not is_template(source.url):
             endpoint = source.parse_url(source.url)
-            first, settings = self._first_users.setdefault((source.collector, endpoint.place), (name, endpoint))
-            if settings != endpoint:
-                yield ("url",), f"sources.{first} uses this line with other settings. Make them agree."
+            if why := self._lines.disagreement(name, source.collector, endpoint):
+                yield ("url",), why
 
     def add(self, name: str, source: ModbusSource) -> None:
-        endpoint = source.parse_url(source.url)
-        shared = next((plan for plan in self.plans if plan.endpoint.place == endpoint.place), None)
-        if shared and shared.endpoint != endpoint:
-            raise ValueError("another source uses this line with other settings. Make them agree.")
+        endpoint, zone = source.parse_url(source.url), self.plant.timezone
         devices = tuple(self._device(name, source, device) for device in source.devices)
-        if shared:
-            self.plans[self.plans.index(shared)] = replace(shared, devices=shared.devices + devices)
-        else:
-            self.plans.append(GatewayPlan(endpoint, devices, utc_offset_s(self.plant.timezone), self.plant.timezone))
+        add_or_merge(self.plans, GatewayPlan(endpoint, devices, utc_offset_s(zone), zone))
 
     def _load_profile(self, name: str | None) -> Profile:
         return NO_PROFILE if name is None else load_profile(name, self.plant.profiles_in or self.plant.folder)
