@@ -37,6 +37,12 @@ def install(app: FastAPI, prefix: str) -> None:
     def with_released_names() -> Json:
         document = _completed(declared())
         rename_schemas(document, {"ChannelTest": "Trial"})
+        # Two schemas with one title make some generators leave out the second, and every route that uses it.
+        document["components"]["schemas"]["cogenledger__ingest__files__summary__Rejection"]["title"] = "RejectedRow"
+        # That release spelt the problem out in each operation, so its clients have a class for each.
+        for _, _, operation in operations(document):
+            if refusal := operation["responses"].get("4XX"):
+                refusal["content"][MEDIA_TYPE]["schema"] = Problem.model_json_schema()
         return document
 
     app.openapi = current  # type: ignore[method-assign]
