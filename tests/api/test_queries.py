@@ -8,7 +8,7 @@ from fastapi.testclient import TestClient
 from cogenledger.api.openapi.schemas import operations
 from cogenledger.api.unknown_parameters import likely_name
 from cogenledger.errors import NotReadyError
-from cogenledger.record_kinds import entered_kinds
+from cogenledger.record_kinds import entered_kinds, value_kinds
 from tests.api.support import ENTRIES, NOW, PLANT
 
 
@@ -93,3 +93,10 @@ def test_true_is_not_recorded_as_the_number_one(api):
             f"/api/v1{'/meters/gas' * kind.has_meter}/{kind.plural}", json=ENTRIES[kind.name] | {key: True}
         )
         assert response.json()["detail"] == f"{key}: must be a number, not true or false."
+
+
+def test_a_number_is_not_recorded_as_a_day_in_1970(api):
+    for name, kind in value_kinds().items():
+        for day in (0, "0"):
+            response = api.post(f"/api/v1/{kind.plural}", json=ENTRIES[name] | {"date": day})
+            assert response.json()["detail"] == "date: '0' is not a date. Write it as 2025-01-31."

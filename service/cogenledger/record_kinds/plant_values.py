@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from datetime import date
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from cogenledger.metering.records import LARGEST_VALUE
 from cogenledger.plant.fuels import Fuel
@@ -70,7 +70,7 @@ class PlantDraft:
 class ValueEntry(PlantEntry):
     """A value with its date and the paper that it comes from."""
 
-    day: Annotated[date, AfterValidator(parse_date)] = Field(alias="date")
+    day: Annotated[date, BeforeValidator(parse_date)] = Field(alias="date")
     source: Note = Field(description="Who gave the value, such as the laboratory or the supplier")
     certificate: Note | None = Field(None, description="The number of the certificate or other paper")
 
