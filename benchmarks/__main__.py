@@ -11,10 +11,18 @@ import signal
 import subprocess
 import sys
 
-from benchmarks import ingest, pages, scaling, tally, trends, year
+from benchmarks import ingest, packing, pages, scaling, tally, trends, year
 from benchmarks.rig import Rig
 
-SERVICE = {"ingest": ingest, "tally": tally, "pages": pages, "trends": trends, "year": year, "scaling": scaling}
+SERVICE = {
+    "ingest": ingest,
+    "tally": tally,
+    "pages": pages,
+    "trends": trends,
+    "year": year,
+    "packing": packing,
+    "scaling": scaling,
+}
 STANDALONE = ("collector", "importing")
 
 
@@ -22,7 +30,9 @@ def main() -> None:
     names = [*SERVICE, *STANDALONE]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)}; default: all")
-    parser.add_argument("--days", type=int, default=365, help="days of readings in `year`, for a shorter trial")
+    parser.add_argument(
+        "--days", type=int, default=365, help="days of readings in `year` and `packing`, for a shorter trial"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(names):
         parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")

@@ -150,5 +150,7 @@ class Rig(ExitStack):
         """`cogenledger serve`, scheduler and alerts included."""
         with site.engine.begin() as connection:
             token = create_token(connection, uuid.uuid4().hex, role, "benchmark")
-        with serving(*site_options(site), stderr=subprocess.DEVNULL) as process:
+        # Simulated history is old, and packing it meanwhile would disturb what is measured.
+        variables = os.environ | {"COGENLEDGER_PACK_AFTER_DAYS": "9999"}
+        with serving(*site_options(site), stderr=subprocess.DEVNULL, env=variables) as process:
             yield Client(process.url, token), process

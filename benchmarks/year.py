@@ -1,4 +1,4 @@
-"""A year of 50 meters read every minute: a rebuild, aggregates, a chart, a late reading, and the disk it takes."""
+"""A year of 50 meters read every minute: a rebuild, aggregates, a chart and a late reading."""
 
 import json
 import statistics
@@ -52,7 +52,6 @@ def run(rig: Rig) -> None:
             raw_s = seconds(lambda: sql(connection, RAW_MONTHS).all())
         report("Monthly aggregates", figure, f"SQL over raw readings {raw_s:.1f} s", raw_s / own.months_s, least=100)
         report("  a request for each meter", f"{one_by_one_s * 1000:.0f} ms", "the same SQL", raw_s / one_by_one_s)
-        _disk(site, METERS * rig.days * 1440)
     compare_with_peers(rig, own, list(site.plant.meters), START, polls(rig, 1440))
 
 
@@ -82,11 +81,3 @@ def _late_reading(client: Client, rebuild_s: float) -> None:
     report(
         "A reading a year late", f"{late_s * 1000:.0f} ms", f"rebuild {rebuild_s:.1f} s", late_s / rebuild_s, most=0.01
     )
-
-
-def _disk(site: Site, count: int) -> None:
-    with site.engine.connect() as connection:
-        size = sql(connection, "SELECT pg_database_size(current_database())").scalar_one()
-    twelve_years = size / count * METERS * 1440 * 365.25 * 12
-    print(f"Disk: {size / count:.0f} bytes a reading, with indexes and figures")
-    print(f"Twelve years of this plant: {twelve_years / 1e9:.0f} GB")

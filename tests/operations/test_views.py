@@ -11,6 +11,7 @@ import pytest
 from sqlalchemy import make_url
 
 from cogenledger.jobs.catch_up import catch_up
+from cogenledger.jobs.packing import pack_old_readings
 from cogenledger.metering.spans import FLAGS
 from cogenledger.metering.time import MAX_TIME_US, MIN_TIME_US
 from cogenledger.methodologies.ledger import ALL_TERMS
@@ -72,6 +73,17 @@ def test_the_dashboards_queries_give_the_tally_to_a_reader_who_can_do_nothing_el
     ):
         assert updatable == "NO"
         query(reader, f"SELECT * FROM reporting.{view} LIMIT 1")
+
+
+def test_a_reader_sees_packed_readings_and_not_their_blocks(make_site, add_reader):
+    site = make_site(PLANT, now="2025-06-01T00:00Z")
+    add(site, "steam", [("2025-01-01T00:00Z", 10.5), ("2025-05-31T00:00Z", 11)])
+    reader = add_reader(site.settings.database_url)
+    pack_old_readings(site)
+    for view in ("readings", "readings_by_day"):
+        assert query(reader, f"SELECT value FROM reporting.{view} ORDER BY time") == [(10.5,), (11,)]
+    with pytest.raises(psycopg.errors.InsufficientPrivilege):
+        query(reader, "SELECT * FROM reading_blocks")
 
 
 def test_the_views_flag_readings_as_the_api_does_and_know_every_flag_and_term(make_site):

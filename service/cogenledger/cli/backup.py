@@ -57,5 +57,5 @@ def restore(
 
 
 def _describe(manifest: "Manifest") -> str:
-    readings = manifest.tables["readings"].rows if "readings" in manifest.tables else 0
+    readings = manifest.packed_readings + (manifest.tables["readings"].rows if "readings" in manifest.tables else 0)
     return f"the database as of {manifest.taken_at:%Y-%m-%d %H:%M:%S} UTC, with {readings:,} readings"

@@ -1,4 +1,4 @@
-"""Upkeep that `serve` does by itself: scheduled backups, and the compression of old readings."""
+"""Upkeep that `serve` does by itself: scheduled backups, and the packing or compression of old readings."""
 
 import logging
 import os
@@ -9,9 +9,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from time import monotonic
 from typing import Self
 
 from cogenledger.errors import UserError
+from cogenledger.jobs.packing import pack_after, pack_old_readings
 from cogenledger.jobs.performance import update_performance
 from cogenledger.jobs.scheduler import Job, StoppingError
 from cogenledger.jobs.site import Site
@@ -107,8 +109,27 @@ def compress_old_readings(site: Site) -> None:
         compression.compress(site.engine, chunk)
 
 
+def packing_job(variables: Mapping[str, str]) -> Job:
+    after = pack_after(variables)
+
+    def run(site: Site) -> None:
+        def advance(_done: int, _total: int) -> None:
+            """Converting years of rows takes hours, and is no stall."""
+            site.jobs_due_by[job.name] = monotonic() + job.every_s + job.patience_s
+
+        pack_old_readings(site, after, rest=0.5, progress=advance)
+
+    # One vacuum of a large table on a slow disk can take hours too.
+    job = Job("packing", run, 900, patience_s=6 * 3600)
+    return job
+
+
 def jobs() -> list[Job]:
-    upkeep = [Job("compression", compress_old_readings, 3600), Job("performance sums", update_performance, 60, rest=4)]
+    upkeep = [
+        Job("compression", compress_old_readings, 3600),
+        packing_job(os.environ),
+        Job("performance sums", update_performance, 60, rest=4),
+    ]
     if schedule := BackupSchedule.from_variables(os.environ):
         upkeep.append(Job("backup", schedule.run, min(600, schedule.every.total_seconds() / 4)))
     return upkeep

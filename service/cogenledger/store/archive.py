@@ -48,6 +48,8 @@ class Manifest(_Header):
     taken_at: datetime
     tables: dict[str, Table]
     sequences: dict[str, tuple[int, bool]]
+    #: How many readings the rows of `reading_blocks` hold.
+    packed_readings: int = 0
 
 
 class Writer:

@@ -22,8 +22,9 @@ from cogenledger.store import archive, audit
 from cogenledger.store.archive import Manifest, Reader
 from cogenledger.store.database import current_revision, revisions, upgrade
 from cogenledger.store.locks import Lock, hold_until_commit, holding
+from cogenledger.store.packing import packing_state
 from cogenledger.store.sql import driver, run
-from cogenledger.store.tables import PLANT_VERSIONS
+from cogenledger.store.tables import PLANT_VERSIONS, READING_BLOCKS
 
 log = logging.getLogger(__name__)
 
@@ -80,6 +81,7 @@ def back_up(connection: Connection, path: Path, advance: Advance = lambda _size:
             taken_at=taken_at,
             tables=tables,
             sequences=sequences,
+            packed_readings=packing_state(connection).packed_readings if READING_BLOCKS.name in tables else 0,
         )
         latest_text = select(PLANT_VERSIONS.c.text).order_by(PLANT_VERSIONS.c.id.desc()).limit(1)
         writer.finish(manifest, connection.scalar(latest_text))

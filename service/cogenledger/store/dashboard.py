@@ -7,6 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, func, select
 
 from cogenledger.metering.spans import FLAGS
+from cogenledger.store import stored_readings
 from cogenledger.store.audit import AuditEntry
 from cogenledger.store.readings import IN_FORCE
 from cogenledger.store.sql import paged, run, select_fields
@@ -36,12 +37,12 @@ def suspect_now(connection: Connection) -> set[str]:
 
 def latest_good(connection: Connection, meter_ids: Sequence[int], since: datetime) -> dict[int, Latest]:
     """Leaves out a meter whose last reading is suspect, and an earlier reading that is suspect or before `since`."""
+    earlier = stored_readings.first_of(
+        "meters.id", IN_FORCE, "%(since)s", "last_time - interval '5 min'", backwards=True
+    )
     query = f"""
-        SELECT id, last_time, last_value, earlier.time, earlier.value FROM meters LEFT JOIN LATERAL (
-            SELECT time, value FROM readings
-            WHERE meter_id = meters.id AND time >= %(since)s AND time <= last_time - interval '5 min' AND {IN_FORCE}
-            ORDER BY time DESC LIMIT 1
-        ) earlier ON NOT {_SUSPECT.format("earlier.time")}
+        SELECT id, last_time, last_value, earlier.time, earlier.value
+        FROM meters LEFT JOIN LATERAL {earlier} earlier ON NOT {_SUSPECT.format("earlier.time")}
         WHERE id = ANY(%(ids)s::smallint[]) AND last_time IS NOT NULL AND NOT {_SUSPECT.format("last_time")}"""
     rows = run(connection, query, ids=list(meter_ids), since=since, flags=list(FLAGS))
     return {meter_id: Latest(*rest) for meter_id, *rest in rows}

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, func, select, update
 
 from cogenledger.errors import ConflictError, NotFoundError
-from cogenledger.store import audit, dirty
+from cogenledger.store import audit, dirty, stored_readings
 from cogenledger.store.locks import lock_all_meters, next_entry
 from cogenledger.store.readings import follow_removal
 from cogenledger.store.sql import row_id, select_fields
@@ -96,8 +96,8 @@ def withdraw_import(connection: Connection, import_id: int, author: str, reason:
     lock_all_meters(connection)
     withdrawal = {"withdrawn_by": author, "withdrawn_entry": entry, "withdrawal_reason": reason}
     connection.execute(update(IMPORTS).where(IMPORTS.c.id == import_id).values(withdrawn_at=func.now(), **withdrawal))
-    touched = """
-        SELECT meter_id, time FROM readings WHERE import_id = %(id)s
+    touched = f"""
+        SELECT meter_id, time FROM {stored_readings.of_import("%(id)s")} readings
         UNION ALL SELECT at_meter, at_time FROM replacements WHERE by_import = %(id)s"""
     follow_removal(connection, touched, entry, id=import_id)
     # Its conflicts are gone too, which the findings must follow.

@@ -1,6 +1,7 @@
 """Which stored reading counts. Each condition is SQL for a row of `readings` or `second_readings`.
 
-The view `reporting.readings` repeats `IN_FORCE`, so a change here needs a migration too.
+The views `reporting.readings` and `readings_by_day` repeat `IN_FORCE`, so a change here needs a migration too. A new
+reason for a reading not to count also belongs in `blocks._IN_DOUBT`.
 """
 
 _NOT_MISDATED = """(entry > (SELECT coalesce(max(of_entry), 0) FROM misdated_readings) OR NOT EXISTS (

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, select
 
 from cogenledger.metering.time import Floats, Ints, from_us, to_us
 from cogenledger.methodologies.ledger import AdjustmentRow
-from cogenledger.store.readings import IN_FORCE
+from cogenledger.store.readings import BESIDE_OTHER, IN_FORCE
 from cogenledger.store.sql import fetch_columns, run
 from cogenledger.store.tables import LEDGER_ADJUSTMENTS
 
@@ -118,9 +118,7 @@ def recent_conflicts(connection: Connection, days: int) -> list[Conflicts]:
             WHERE conflict AND {IN_FORCE} AND received_at > now() - %(days)s * interval '1 day'
         ) other
         JOIN meters ON meters.id = meter_id
-        CROSS JOIN LATERAL (
-            SELECT value FROM readings WHERE meter_id = other.meter_id AND time = other.time AND {IN_FORCE}
-        ) kept
+        CROSS JOIN LATERAL (SELECT value FROM {BESIDE_OTHER} WHERE {IN_FORCE}) kept
         WHERE active AND kept.value <> other.value GROUP BY name, received_at::date ORDER BY 2"""
     return [Conflicts(*row) for row in run(connection, query, days=days)]
 

@@ -13,11 +13,14 @@ from sqlalchemy import Connection
 from cogenledger.errors import ConflictError
 from cogenledger.metering.records import span_of
 from cogenledger.metering.time import from_us, to_us
+from cogenledger.store import stored_readings
 from cogenledger.store.locks import lock_all_meters, next_entry
 from cogenledger.store.readings import IN_FORCE, follow_removal
 from cogenledger.store.sql import run
 
-_CHOSEN = f"meter_id = ANY(%(ids)s::smallint[]) AND {IN_FORCE}"
+_METERS = "ANY(%(ids)s::smallint[])"
+_CHOSEN = f"meter_id = {_METERS} AND {IN_FORCE}"
+_AROUND_SPAN = stored_readings.between(_METERS, "%(starts)s", "%(ends)s") + " readings"
 #: An imported reading has its time from its file, and is affected only if no right clock would have let it in.
 _IN_SPAN = f"{_CHOSEN} AND time >= %(starts)s AND time < %(ends)s AND (import_id = 0 OR time > %(now)s)"
 _OF_RECORD = "SELECT of_meter, of_time FROM misdated_readings WHERE record_id = %(record)s"
@@ -40,7 +43,8 @@ def readings_after(connection: Connection, time_us: int) -> LaterReadings | None
     query = "SELECT id, name FROM meters WHERE last_time > %(time)s ORDER BY name"
     if not (meters := run(connection, query, time=from_us(time_us)).all()):
         return None
-    query = f"SELECT count(*), min(time), max(time), min(entry) FROM readings WHERE {_CHOSEN} AND time > %(time)s"
+    later = stored_readings.between(_METERS, "%(time)s")
+    query = f"SELECT count(*), min(time), max(time), min(entry) FROM {later} later WHERE {IN_FORCE} AND time > %(time)s"
     count, first, last, entry = run(connection, query, ids=[row.id for row in meters], time=from_us(time_us)).one()
     return LaterReadings([row.name for row in meters], count, to_us(first), to_us(last), entry) if count else None
 
@@ -49,20 +53,23 @@ def was_running_by(connection: Connection, time_us: int, entry: int) -> bool:
     """Whether the site was set up by an instant, or had stored a reading up to it before an entry number."""
     query = f"""
         SELECT EXISTS (SELECT FROM plant_versions WHERE stored_at <= %(time)s) OR EXISTS (
-            SELECT FROM meters, LATERAL (
-                SELECT entry FROM readings WHERE meter_id = meters.id AND time <= %(time)s AND {IN_FORCE}
-                ORDER BY time LIMIT 1
-            ) earliest WHERE earliest.entry < %(entry)s
+            SELECT FROM meters, LATERAL {stored_readings.first_of("meters.id", IN_FORCE, last="%(time)s")} earliest
+            WHERE earliest.entry < %(entry)s
         )"""
     return bool(run(connection, query, time=from_us(time_us), entry=entry).scalar())
 
 
 def last_arrival(connection: Connection, meter_id: int, now: datetime) -> datetime | None:
     """The time of a meter's last reading up to `now`, among those stored after its reading with the latest time."""
-    own = f"FROM readings WHERE meter_id = %(meter)s AND {IN_FORCE}"
-    query = f"""
-        SELECT time {own} AND time <= %(now)s AND entry > (SELECT entry {own} ORDER BY time DESC LIMIT 1)
-        ORDER BY time DESC LIMIT 1"""
+    newest = stored_readings.first_of("%(meter)s", IN_FORCE, backwards=True)
+    later = stored_readings.first_of(
+        "%(meter)s",
+        f"entry > newest.entry AND {IN_FORCE}",
+        last="%(now)s",
+        backwards=True,
+        blocks="last_entry > newest.entry",
+    )
+    query = f"SELECT later.time FROM {newest} newest, LATERAL {later} later"
     return run(connection, query, meter=meter_id, now=now).scalar()
 
 
@@ -76,7 +83,7 @@ def leave_out(connection: Connection, record_id: int, data: dict[str, Any], now_
     low, high = (_stored_early if data["clock"] == "ahead" else _stored_late)(connection, scope)
     query = f"""
         INSERT INTO {_COLUMNS} SELECT entry, meter_id, time, %(entry)s, %(record)s FROM (
-            SELECT entry, meter_id, time FROM readings WHERE {_IN_SPAN}
+            SELECT entry, meter_id, time FROM {_AROUND_SPAN} WHERE {_IN_SPAN}
             UNION SELECT entry, meter_id, time FROM second_readings WHERE {_IN_SPAN}
         ) stored WHERE entry >= %(low)s AND entry < coalesce(%(high)s, %(entry)s)"""
     if not run(connection, query, entry=entry, record=record_id, low=low, high=high, **scope).rowcount:
@@ -89,12 +96,13 @@ def leave_out(connection: Connection, record_id: int, data: dict[str, Any], now_
 
 def _stored_early(connection: Connection, scope: dict[str, Any]) -> tuple[int, int | None]:
     """The entry numbers of a clock that was ahead: its readings came before the true ones that lead up to the span."""
+    collected = f"import_id = 0 AND time < %(starts)s AND {IN_FORCE}"
+    before = stored_readings.first_of(
+        "meters.id", collected, last="%(starts)s", backwards=True, blocks="import_base = 0"
+    )
     query = f"""
-        SELECT max(before.entry) FROM meters, LATERAL (
-            SELECT entry FROM readings WHERE meter_id = meters.id AND {_CHOSEN} AND import_id = 0 AND time < %(starts)s
-            ORDER BY time DESC LIMIT 1
-        ) before HAVING max(before.entry) > (SELECT min(entry) FROM readings WHERE {_IN_SPAN})
-            AND %(starts)s <= %(now)s"""
+        SELECT max(before.entry) FROM meters, LATERAL {before} before WHERE meters.id = {_METERS}
+        HAVING max(before.entry) > (SELECT min(entry) FROM {_AROUND_SPAN} WHERE {_IN_SPAN}) AND %(starts)s <= %(now)s"""
     return 0, run(connection, query, **scope).scalar()
 
 
@@ -103,7 +111,7 @@ def _stored_late(connection: Connection, scope: dict[str, Any]) -> tuple[int, in
     query = f"""
         SELECT coalesce(min(entry), 0) FROM (
             SELECT time, entry, min(entry) OVER (PARTITION BY meter_id ORDER BY time DESC) AS first_of_later
-            FROM readings WHERE {_CHOSEN} AND import_id = 0 AND time >= %(starts)s
+            FROM {stored_readings.between(_METERS, "%(starts)s")} readings WHERE {IN_FORCE} AND import_id = 0
         ) ordered WHERE time < %(ends)s AND first_of_later < entry"""
     return run(connection, query, **scope).scalar_one(), None
 
@@ -116,7 +124,9 @@ def put_back(connection: Connection, record_id: int) -> None:
         "UPDATE misdated_readings SET until_entry = %(entry)s WHERE record_id = %(record)s",
         f"""INSERT INTO {_COLUMNS} SELECT entry, meter_id, time, %(entry)s, %(record)s FROM (
                 SELECT entry, meter_id, time, rank() OVER (PARTITION BY meter_id, time ORDER BY revision) AS place
-                FROM readings WHERE (meter_id, time) IN ({_OF_RECORD}) AND {IN_FORCE}
+                FROM (SELECT DISTINCT * FROM ({_OF_RECORD}) listed) key,
+                    LATERAL {stored_readings.at("key.of_meter", "key.of_time")} readings
+                WHERE {IN_FORCE}
             ) rivals WHERE place > 1""",
     ):
         run(connection, query, entry=entry, record=record_id)

@@ -9,13 +9,19 @@ import numpy as np
 from sqlalchemy import Connection
 
 from cogenledger.metering.time import MAX_TIME_US, MIN_TIME_US, Bools, Floats, Ints, from_us, to_us
-from cogenledger.store import dirty
+from cogenledger.store import dirty, stored_readings
 from cogenledger.store.appending import append_readings, lock_meters
+from cogenledger.store.blocks import load_packed
 from cogenledger.store.in_force import IN_FORCE as IN_FORCE
 from cogenledger.store.in_force import IN_FORCE_THEN, VALID, VALID_THEN
 from cogenledger.store.locks import next_entry
 from cogenledger.store.reading_changes import note_change, note_changes
 from cogenledger.store.sql import array_text, fetch_columns, instant, run
+
+#: The stored readings for the meter and time of a second reading, which the query calls `other`.
+BESIDE_OTHER = stored_readings.at("other.meter_id", "other.time") + " readings"
+#: Readings that are skipped are loaded so many at a time.
+_SKIP_AT_A_TIME = 300_000
 
 
 @dataclass(frozen=True)
@@ -93,7 +99,7 @@ def stored_rows(connection: Connection, meter_ids: Ints, times_us: Ints) -> list
     query = f"""
         SELECT position - 1 AS position, value, import_id, revision, {VALID} AS live
         FROM unnest(%(ids)s::smallint[], %(times)s::bigint[]) WITH ORDINALITY AS batch (meter, time_us, position)
-        JOIN readings ON meter_id = meter AND time = {instant("time_us")}
+        CROSS JOIN LATERAL {stored_readings.at("meter", instant("time_us"))} readings
         WHERE meter_id = ANY(%(meters)s::smallint[]) AND time BETWEEN %(first)s AND %(last)s"""
     return fetch_columns(
         connection,
@@ -109,10 +115,11 @@ def stored_rows(connection: Connection, meter_ids: Ints, times_us: Ints) -> list
 
 def refresh_meter_ends(connection: Connection, meter_id: int, until: datetime) -> None:
     """Find a meter's first and last reading anew, after rows up to some time have stopped counting."""
-    own = f"FROM readings WHERE meter_id = %(meter)s AND {IN_FORCE} ORDER BY time"
+    first, last = (stored_readings.first_of("%(meter)s", IN_FORCE, backwards=each) for each in (False, True))
     query = f"""
         UPDATE meters SET withdrawn_until = greatest(withdrawn_until, %(until)s),
-            first_time = (SELECT time {own} LIMIT 1), (last_time, last_value) = (SELECT time, value {own} DESC LIMIT 1)
+            first_time = (SELECT time FROM {first} reading),
+            (last_time, last_value) = (SELECT time, value FROM {last} reading)
         WHERE id = %(meter)s"""
     run(connection, query, meter=meter_id, until=until)
 
@@ -126,8 +133,7 @@ def follow_removal(connection: Connection, keys: str, entry: int, **parameters: 
         INSERT INTO readings (meter_id, time, revision, value, import_id, entry)
         SELECT DISTINCT ON (meter_id, time) meter_id, time, taken.revision + 1, value, import_id, %(entry)s
         FROM (SELECT * FROM second_readings WHERE (meter_id, time) IN ({keys}) AND {IN_FORCE}) other, LATERAL (
-            SELECT max(revision) AS revision, bool_or({VALID}) AS valid FROM readings
-            WHERE meter_id = other.meter_id AND time = other.time
+            SELECT max(revision) AS revision, bool_or({VALID}) AS valid FROM {BESIDE_OTHER}
         ) taken WHERE NOT valid ORDER BY meter_id, time, other.entry, conflict"""
     run(connection, promotion, entry=entry, **parameters)
     spans = f"SELECT meter_id, min(time), max(time) FROM ({keys}) touched (meter_id, time) GROUP BY meter_id"
@@ -151,18 +157,19 @@ def compare_readings(
     if own_id:
         own[position[origins == own_id]] = True
     if reach_us and not taken.all():
+        near = stored_readings.between(
+            "%(meter)s", instant("time_us - %(reach)s + 1"), instant("time_us + %(reach)s - 1")
+        )
         query = f"""
             SELECT position - 1 AS position
             FROM unnest(%(times)s::bigint[]) WITH ORDINALITY AS batch (time_us, position), LATERAL (
-                SELECT FROM readings
-                WHERE meter_id = %(meter)s AND time BETWEEN %(first)s AND %(last)s AND import_id <> %(own)s
-                    AND time > {instant("time_us - %(reach)s")} AND time < {instant("time_us + %(reach)s")}
-                    AND {IN_FORCE} ORDER BY time LIMIT 1
+                SELECT FROM {near} readings
+                WHERE time BETWEEN %(first)s AND %(last)s AND import_id <> %(own)s AND {IN_FORCE} ORDER BY time LIMIT 1
             ) near"""
         bounds = {"first": from_us(times_us.min() - reach_us), "last": from_us(times_us.max() + reach_us)}
         scope = {"meter": meter_id, "own": own_id or -1, "reach": reach_us, "times": array_text(times_us[~taken])}
-        [near] = fetch_columns(connection, query, {"position": "i8"}, **scope, **bounds)
-        overlap[np.flatnonzero(~taken)[near]] = True
+        [overlapping] = fetch_columns(connection, query, {"position": "i8"}, **scope, **bounds)
+        overlap[np.flatnonzero(~taken)[overlapping]] = True
     return taken & ~same & ~own, overlap
 
 
@@ -181,23 +188,54 @@ def load_readings(
 
     `limit` keeps the first, or `backwards` the last. With `entry`, as they stood at that entry number.
     """
+    while skip > _SKIP_AT_A_TIME:
+        skipped, _ = load_readings(
+            connection, meter_id, start_us, end_us, _SKIP_AT_A_TIME, backwards=backwards, entry=entry
+        )
+        if len(skipped) < _SKIP_AT_A_TIME:
+            break
+        start_us, end_us = (start_us, int(skipped[0]) - 1) if backwards else (int(skipped[-1]) + 1, end_us)
+        skip -= _SKIP_AT_A_TIME
+    most = None if limit is None else min(skip + limit, 2**62)
+    # Rows come first. A reading that is packed between the two queries is then loaded twice, and never missed.
+    times_us, values = _load_rows(connection, meter_id, start_us, end_us, most, backwards=backwards, entry=entry)
+    if most and len(times_us) == most:
+        start_us, end_us = (int(times_us.min()), end_us) if backwards else (start_us, int(times_us.max()))
+    if packed := load_packed(connection, meter_id, start_us, end_us, most, backwards=backwards, entry=entry):
+        times_us, values = (np.concatenate(column) for column in zip((times_us, values), *packed, strict=True))
+    if (times_us[1:] <= times_us[:-1]).any():
+        times_us, order = np.unique(times_us, return_index=True)
+        values = values[order]
+    step = -1 if backwards else 1
+    return times_us[::step][skip:most][::step], values[::step][skip:most][::step]
+
+
+def _load_rows(
+    connection: Connection,
+    meter_id: int,
+    start_us: int,
+    end_us: int,
+    limit: int | None,
+    *,
+    backwards: bool,
+    entry: int | None,
+) -> tuple[Ints, Floats]:
     valid, in_force = (VALID, IN_FORCE) if entry is None else (VALID_THEN, IN_FORCE_THEN)
     # Most spans have no replacement, and are read without looking for one at each row.
     untouched = (
         "NOT EXISTS (SELECT FROM replacements WHERE at_meter = %(meter)s AND at_time BETWEEN %(starts)s AND %(ends)s)"
     )
-    bounds = {"starts": from_us(start_us), "ends": from_us(end_us), "skip": skip}
+    bounds = {"starts": from_us(start_us), "ends": from_us(end_us)}
     types = {"time": "time", "value": "f8"}
     for condition in (f"{valid} AND {untouched}", in_force):
         query = f"""
             SELECT time, value FROM readings
             WHERE meter_id = %(meter)s AND time BETWEEN %(starts)s AND %(ends)s AND {condition}
-            ORDER BY time {"DESC" if backwards else ""} LIMIT %(limit)s OFFSET %(skip)s"""
+            ORDER BY time {"DESC" if backwards else ""} LIMIT %(limit)s"""
         times_us, values = fetch_columns(connection, query, types, meter=meter_id, limit=limit, entry=entry, **bounds)
         if len(times_us):
             break
-    order = np.argsort(times_us, kind="stable")
-    return times_us[order], values[order]
+    return times_us, values
 
 
 def stream_readings(
@@ -215,9 +253,7 @@ def list_conflicts(connection: Connection, meter_id: int | None, limit: int, off
         SELECT name, time, kept.value, other.value, received_at
         FROM (SELECT * FROM second_readings WHERE conflict AND {IN_FORCE}) other
         JOIN meters ON meters.id = meter_id
-        CROSS JOIN LATERAL (
-            SELECT value FROM readings WHERE meter_id = other.meter_id AND time = other.time AND {IN_FORCE}
-        ) kept
+        CROSS JOIN LATERAL (SELECT value FROM {BESIDE_OTHER} WHERE {IN_FORCE}) kept
         WHERE kept.value <> other.value AND (%(meter)s::smallint IS NULL OR meter_id = %(meter)s)
         ORDER BY received_at DESC, time DESC, name, other.value LIMIT %(limit)s OFFSET %(offset)s"""
     return [Conflict(*row) for row in run(connection, query, meter=meter_id, limit=limit, offset=offset)]
@@ -232,9 +268,7 @@ def conflict_differences(connection: Connection, entry: int | None = None) -> li
     query = f"""
         SELECT DISTINCT ON (meter_id, time) meter_id, time, other.value - kept.value AS difference
         FROM (SELECT * FROM second_readings WHERE conflict AND {in_force}) other
-        CROSS JOIN LATERAL (
-            SELECT value FROM readings WHERE meter_id = other.meter_id AND time = other.time AND {in_force}
-        ) kept
+        CROSS JOIN LATERAL (SELECT value FROM {BESIDE_OTHER} WHERE {in_force}) kept
         WHERE kept.value <> other.value ORDER BY meter_id, time, other.entry DESC, other.value"""
     columns = fetch_columns(connection, query, {"meter_id": "i2", "time": "time", "difference": "f8"}, entry=entry)
     order = np.lexsort((columns[1], columns[0]))

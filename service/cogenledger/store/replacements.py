@@ -6,7 +6,7 @@ import numpy as np
 from sqlalchemy import Connection, func, select
 
 from cogenledger.metering.time import Floats, Ints, from_us
-from cogenledger.store import dirty
+from cogenledger.store import dirty, stored_readings
 from cogenledger.store.appending import append_readings, lock_meters
 from cogenledger.store.in_force import IN_FORCE, NOT_WITHDRAWN
 from cogenledger.store.locks import next_entry
@@ -29,13 +29,13 @@ def replace_readings(
     lock_meters(connection, meter_ids)
     starts_us, ends_us = spans_us
     first_us, last_us = int(starts_us.min()), int(ends_us.max())
-    within = f"""meter_id = %(meter)s AND time >= {instant("start_us")} AND time < {instant("end_us")}
-        AND time BETWEEN %(first)s AND %(last)s AND {NOT_WITHDRAWN}"""
+    within = stored_readings.between("%(meter)s", instant("start_us"), instant("end_us - 1"))
     query = f"""
         WITH earlier AS (
             SELECT time, bool_or(counts) AS counted
             FROM unnest(%(starts)s::bigint[], %(ends)s::bigint[]) AS span (start_us, end_us), LATERAL (
-                SELECT time, import_id, {IN_FORCE} AS counts FROM readings WHERE {within}
+                SELECT time, import_id, {IN_FORCE} AS counts FROM {within} readings
+                WHERE time BETWEEN %(first)s AND %(last)s AND {NOT_WITHDRAWN}
             ) stored GROUP BY time HAVING NOT bool_or(import_id = %(id)s)
         ), noted AS (
             INSERT INTO replacements (at_meter, at_time, at_entry, by_import)

@@ -7,10 +7,10 @@ from sqlalchemy import Engine, StaticPool, create_engine
 
 from cogenledger.store.database import snapshot
 from cogenledger.store.sql import run
-from cogenledger.store.tables import CHECKPOINT_PARTS, FILES, METADATA, READINGS, SECOND_READINGS
+from cogenledger.store.tables import CHECKPOINT_PARTS, FILES, METADATA, READING_BLOCKS, READINGS, SECOND_READINGS
 
 #: These are large, and no calculation writes them.
-_READ_IN_PLACE = (READINGS, SECOND_READINGS, FILES, CHECKPOINT_PARTS)
+_READ_IN_PLACE = (READINGS, READING_BLOCKS, SECOND_READINGS, FILES, CHECKPOINT_PARTS)
 
 
 @contextmanager

@@ -7,11 +7,12 @@ from datetime import datetime
 from itertools import count
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, select
 
 from cogenledger.metering.time import MIN_TIME_US
-from cogenledger.store import dirty
-from cogenledger.store.tables import IMPORTS, READINGS, SEAL_FILES, SEALS
+from cogenledger.store import dirty, stored_readings
+from cogenledger.store.sql import run
+from cogenledger.store.tables import IMPORTS, SEAL_FILES, SEALS
 
 _PIECE_BYTES = 1 << 20
 
@@ -73,8 +74,6 @@ def count_later_readings(
     connection: Connection, meter_ids: list[int], start: datetime, end: datetime, entry: int
 ) -> int:
     """How many readings of a span arrived after an entry number."""
-    reading = READINGS.c
-    query = select(func.count()).where(
-        reading.meter_id.in_(meter_ids), reading.time >= start, reading.time < end, reading.entry > entry
-    )
-    return connection.execute(query).scalar_one()
+    later = stored_readings.between("ANY(%(ids)s::smallint[])", "%(starts)s", "%(ends)s", after_entry="%(entry)s")
+    query = f"SELECT count(*) FROM {later} readings WHERE time < %(ends)s"
+    return int(run(connection, query, ids=meter_ids, starts=start, ends=end, entry=entry).scalar_one())

@@ -161,6 +161,25 @@ READINGS = Table(
     _required("revision", SmallInteger, server_default=text("0")),
     PrimaryKeyConstraint("meter_id", "time", "revision", postgresql_include=["import_id", "value", "entry"]),
 )
+READING_BLOCKS = Table(
+    "reading_blocks",
+    METADATA,
+    _required("meter_id", SmallInteger),
+    _required("size", SmallInteger),
+    _required("day", Date),
+    _required("earliest", _TIME),
+    _required("latest", _TIME),
+    _required("last_entry", BigInteger),
+    *(_required(f"{field}_{term}", BigInteger) for field in ("time", "value") for term in ("base", "step", "unit")),
+    _required("value_scale", Double),
+    _required("entry_base", BigInteger),
+    _required("entry_step", BigInteger),
+    _required("import_base", Integer),
+    _required("part", Integer),
+    *(_required(f"{field}_bits", SmallInteger) for field in ("time", "value", "entry", "import", "revision")),
+    _required("data", LargeBinary),
+    PrimaryKeyConstraint("meter_id", "day", "part", postgresql_include=["size"]),
+)
 SECOND_READINGS = Table(
     "second_readings",
     METADATA,

@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Response
 
 from cogenledger.http_common.parameters import Id
-from cogenledger.services import audit, collectors, health, plant_versions
+from cogenledger.services import audit, collectors, health, plant_versions, storage
 from cogenledger.web.context import Admin, Viewer
 from cogenledger.web.paging import Paged, page_number, paged
 
@@ -19,6 +19,7 @@ def system(context: Viewer) -> Response:
         collectors=collectors.list_collectors(site),
         jobs=health.list_job_runs(site),
         versions=paged(context, plant_versions.list_versions(site), 20),
+        storage=storage.storage_state(site),
         stale=health.stale_reason(site),
     )
 
