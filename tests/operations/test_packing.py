@@ -30,6 +30,7 @@ from tests.release.support import NOW as RELEASE_NOW
 from tests.release.support import command
 from tests.support.plants import ROOT, add, us
 from tests.support.processes import COMMAND, serving, wait_for
+from tests.web.support import signed_in
 
 NOW = "2025-02-03T12:00Z"
 #: Ten days of minutes up to `NOW`, each stamped a little late. The last day and a half stay rows.
@@ -126,6 +127,18 @@ def test_a_report_in_progress_keeps_its_view_and_the_space_comes_back_after_it(s
         assert_whole(connection)
     pack_old_readings(site)
     assert row_bytes(url) < size / 4
+
+
+def test_no_table_is_written_anew_while_an_old_snapshot_keeps_many_of_its_rows(make_site, monkeypatch):
+    site, files = make_site(PLANT, now=NOW), "SELECT relfilenode FROM pg_class WHERE relkind = 'r' ORDER BY oid"
+    store_columns(site, {"gas": (TIMES[:5000], VALUES[:5000])})
+    monkeypatch.setattr(shrinking, "MOST_ROWS", 100)
+    before = query(url := site.settings.database_url, files)
+    with psycopg.connect(url) as idle:
+        idle.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; SELECT 1")
+        assert (pack_old_readings(site), query(url, files)) == (5000, before)
+    pack_old_readings(site)
+    assert query(url, files) != before
 
 
 def test_readings_that_are_packed_while_they_are_loaded_come_once(site, monkeypatch):
@@ -276,3 +289,9 @@ def test_no_other_module_reads_the_rows_alone():
     reads = re.compile(r"(?:FROM|JOIN)\s+readings\b|\bREADINGS\.c\b|select\(READINGS\b")
     counts = {path.stem: len(reads.findall(path.read_text())) for path in source.glob("store/*.py")}
     assert {name: n for name, n in counts.items() if n} == {"stored_readings": 2, "readings": 1, "packing": 2}
+
+
+def test_the_system_page_says_how_far_packing_is(site):
+    pack_old_readings(site)
+    text = signed_in(site, "viewer").get("/system").text
+    assert "12,240 readings" in text and "1 Feb 2025" in text

@@ -20,7 +20,9 @@ _IN_SPAN = blocks_between("%(meter)s", "%(starts)s", "%(ends)s")
 _IN_DOUBT = f"""(
     last_entry > %(entry)s::bigint
     OR EXISTS (SELECT FROM imports WHERE withdrawn_at IS NOT NULL AND {may_hold_import("imports.id")})
-    OR day IN (SELECT (of_time AT TIME ZONE 'UTC')::date FROM misdated_readings WHERE of_meter = %(meter)s)
+    OR day = ANY(ARRAY(
+        SELECT DISTINCT (of_time AT TIME ZONE 'UTC')::date FROM misdated_readings WHERE of_meter = %(meter)s
+    ))
     OR (SELECT min(at_time) FROM replacements WHERE at_meter = %(meter)s AND at_time >= earliest) <= latest
 ) IS TRUE"""
 _COLUMNS = {name: name for name in (*block_format.HEADER, "part")} | {

@@ -89,8 +89,7 @@ def pack_block(connection: Connection, meter_id: int, start_us: int, end_us: int
         FROM reading_blocks WHERE meter_id = %(meter)s AND day = %(day)s"""
     run(connection, insert, meter=meter_id, day=block["earliest"].date(), **block)
     delete = f"DELETE {own} AND time <= %(latest)s AND (time < %(latest)s OR revision <= %(revision)s)"
-    if run(connection, delete, latest=block["latest"], revision=int(rows.revisions[-1]), **scope).rowcount != len(
-        order
-    ):
+    deleted = run(connection, delete, latest=block["latest"], revision=int(rows.revisions[-1]), **scope).rowcount
+    if deleted != len(order):
         raise BlockMismatchError
     return len(order)

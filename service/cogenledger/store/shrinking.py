@@ -64,6 +64,10 @@ def shrink(engine: Engine, table: RowTable, stopping: threading.Event) -> bool:
             # This can take minutes, but holds up nobody. It leaves little for CLUSTER to go through.
             _vacuum(connection, table)
             with connection.begin():
+                # CLUSTER must also copy the deleted rows that some old snapshot can still see.
+                kept = run(connection, "SELECT pg_stat_get_dead_tuples(%(name)s::regclass)", name=table.name)
+                if kept.scalar_one() > MOST_ROWS:
+                    return False
                 # This lock holds up no reader or writer, and waiting for it makes autovacuum give way.
                 run(connection, f"SET LOCAL lock_timeout = '3s'; LOCK ONLY {table.name} IN SHARE UPDATE EXCLUSIVE MODE")
                 # With free random reads it follows the index to the rows, and does not read the empty pages.

@@ -48,13 +48,15 @@ def first_of(
     It unpacks one day after another until it has that reading. `blocks` is a condition that lets it pass over some.
     """
     order = "DESC" if backwards else "ASC"
+    # Without OFFSET 0, PostgreSQL may sort before it has unpacked, with a copy of the block's data in each row.
     return f"""(
         (
             SELECT {_COLUMNS} FROM readings WHERE {_rows_between(meter, first, last)} AND {condition}
             ORDER BY time {order} LIMIT 1
         ) UNION ALL (
             SELECT packed.* FROM reading_blocks block, LATERAL (
-                SELECT * FROM unpack_readings(block, {first}, {last}) WHERE {condition} ORDER BY time {order} LIMIT 1
+                SELECT * FROM (SELECT * FROM unpack_readings(block, {first}, {last}) OFFSET 0) readings
+                WHERE {condition} ORDER BY time {order} LIMIT 1
             ) packed WHERE {blocks_between(meter, first, last)} AND {blocks or "true"}
             ORDER BY day {order}, time {order} LIMIT 1
         ) ORDER BY time {order} LIMIT 1
