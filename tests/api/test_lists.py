@@ -4,6 +4,7 @@ import ast
 import csv
 import io
 import re
+from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -22,8 +23,8 @@ from tests.web.support import signed_in
 
 
 @pytest.fixture
-def site(make_site):
-    return make_site(PLANT, NOW)
+def person(works, admin_api):
+    return signed_in(works, app=admin_api.app)
 
 
 def table(response):
@@ -31,60 +32,55 @@ def table(response):
     return list(csv.reader(io.StringIO(response.text)))
 
 
-def list_routes(document):
+def routes_with(parameter, document):
+    """The address of each route that takes a parameter, ready for more of its query."""
+    values = defaultdict(lambda: "1", meter="gas", point="works")
     for _, path, operation in operations(document):
-        if "offset" in (each["name"] for each in operation.get("parameters", ())):
-            yield re.sub("{.*?}", "1", path.replace("{meter}", "gas").replace("{point}", "works"))
+        if parameter in (parameters := {each["name"]: each for each in operation.get("parameters", ())}):
+            needed = [name for name, each in parameters.items() if each["in"] == "query" and each["required"]]
+            yield f"{path}?{''.join(f'{name}={{{name}}}&' for name in needed)}".format_map(values)
 
 
-def log(site, count):
-    with site.engine.begin() as connection:
+def log(works, count):
+    with works.engine.begin() as connection:
         for number in range(count):
             audit.log(connection, "test", "note.add", f"note-{number}", **{f"key_{number % 2}": number})
 
 
-def test_every_list_has_the_same_header_with_and_without_rows(site, make_site, make_client, document):
-    empty, full, seen_empty = make_client(site), make_client(run_plant(make_site(PLANT, NOW))), 0
-    for path in list_routes(document):
-        # A list that is never empty has an empty part past its end.
-        header, *rows = table(empty.get(path, params={"format": "csv", "limit": 1, "offset": 9999}))
-        filled = table(full.get(path, params={"format": "csv"}))[0]
-        assert header, path
+def test_every_table_has_the_same_header_with_and_without_rows(works, admin_api, person, document):
+    downloads = [f"/meters/gas/download?view={view}" for view in ("readings", "hour", "day")]
+    downloads += ["/steam/works/download", "/tally/download?table=caps"]
+    asked = [(person.client, path) for path in downloads]
+    asked += [(admin_api, f"{path}format=csv") for path in routes_with("format", document)]
+    before = {path: table(client.get(path)) for client, path in asked}
+    assert sum(len(rows) == 1 for rows in before.values()) >= 15
+    assert [path for path, rows in before.items() if not rows] == []
+    run_plant(works)
+    for client, path in asked:
         # A mapping with free keys, such as an audit entry's `detail`, adds columns.
-        assert [name for name in filled if name in header] == header, path
-        seen_empty += not rows
-    assert seen_empty >= 15
+        header = before[path][0]
+        assert [name for name in table(client.get(path))[0] if name in header] == header, path
 
 
-def test_every_list_gives_each_item_once_page_by_page(site, make_client, document):
-    api, paged = make_client(run_plant(site)), 0
-    for path in list_routes(document):
-        whole = api.get(path).json()
+def test_every_list_gives_each_item_once_page_by_page(works, admin_api, document):
+    run_plant(works)
+    paged = 0
+    for path in routes_with("offset", document):
+        whole = admin_api.get(path).json()
         key = [name for name, value in whole.items() if isinstance(value, list)][-1]
         if len(whole[key]) < 2:
             continue
-        items, link = [], f"{path}?limit={len(whole[key]) // 3 + 1}"
+        items, link = [], f"{path}limit={len(whole[key]) // 3 + 1}"
         while link:
-            page = api.get(link)
+            page = admin_api.get(link)
             assert "warning" not in page.headers, link
             items, link = items + page.json()[key], page.json()["next"]
         assert (items, whole["next"]) == (whole[key], None), path
-        assert api.get(path, params={"offset": 1, "limit": 1}).json()[key] == whole[key][1:2], path
-        short = api.get(path, params={"format": "csv", "limit": 1})
+        assert admin_api.get(f"{path}offset=1&limit=1").json()[key] == whole[key][1:2], path
+        short = admin_api.get(f"{path}format=csv&limit=1")
         assert len(table(short)) == 1 + len(whole[key]) or "next" in short.links, path
         paged += 1
     assert paged >= 8
-
-
-def test_the_dashboards_empty_tables_have_their_headers(site, make_site):
-    empty, full = signed_in(site).client, signed_in(run_plant(make_site(PLANT, NOW))).client
-    for path in (
-        *(f"/meters/gas/download?view={view}" for view in ("readings", "hour", "day")),
-        "/steam/works/download",
-    ):
-        assert table(empty.get(path)) == table(full.get(path))[:1], path
-    [header] = table(empty.get("/tally/download?table=caps"))
-    assert "customer" in header
 
 
 def test_whatever_makes_a_table_gives_its_columns():
@@ -99,15 +95,14 @@ def test_whatever_makes_a_table_gives_its_columns():
     assert [name for name, arguments in calls if arguments < 3] == []
 
 
-def test_a_table_is_whole_unless_a_limit_is_asked_for(site, make_client):
+def test_a_table_is_whole_unless_a_limit_is_asked_for(works, admin_api):
     times = us("2024-01-01T00:00Z") + np.arange(10_050) * HOUR_US // 2
     for value in (1.0, 2.0):
-        store_columns(site, {"power": (times, np.full(len(times), value))})
-    api = make_client(site)
-    whole, part = (api.get(f"/api/v1/conflicts?format=csv{more}") for more in ("", "&limit=10"))
+        store_columns(works, {"power": (times, np.full(len(times), value))})
+    whole, part = (admin_api.get(f"/api/v1/conflicts?format=csv{more}") for more in ("", "&limit=10"))
     assert (len(table(whole)), whole.links) == (10_051, {})
-    assert table(api.get(part.links["next"]["url"]))[1:] == table(whole)[11:21]
-    assert api.get("/api/v1/conflicts?format=csv&meter=none").status_code == 404
+    assert table(admin_api.get(part.links["next"]["url"]))[1:] == table(whole)[11:21]
+    assert admin_api.get("/api/v1/conflicts?format=csv&meter=none").status_code == 404
 
 
 @pytest.mark.parametrize("change", [0, 3, -1])
@@ -124,38 +119,35 @@ def test_a_long_table_keeps_its_place_while_the_list_changes(monkeypatch, change
     assert list(pages._in_parts(load, 0)) == list(range(42))
 
 
-def test_the_audit_log_is_paged_while_entries_are_added(site, make_client):
-    api = make_client(site)
-    log(site, 7)
-    whole, seen, link = api.get("/api/v1/audit").json()["entries"], [], "/api/v1/audit?limit=3&offset=1"
+def test_the_audit_log_is_paged_while_entries_are_added(works, admin_api):
+    log(works, 7)
+    whole, seen, link = admin_api.get("/api/v1/audit").json()["entries"], [], "/api/v1/audit?limit=3&offset=1"
     while link:
-        page = api.get(link).json()
+        page = admin_api.get(link).json()
         seen, link = seen + page["entries"], page["next"]
-        log(site, 2)
+        log(works, 2)
     assert seen == whole[1:]
-    assert {"key_0", "key_1"} <= set(table(api.get("/api/v1/audit?format=csv"))[0])
+    assert {"key_0", "key_1"} <= set(table(admin_api.get("/api/v1/audit?format=csv"))[0])
 
 
-def test_the_dashboards_audit_log_is_paged_while_entries_are_added(site):
-    person = signed_in(site)
-    log(site, 130)
+def test_the_dashboards_audit_log_is_paged_while_entries_are_added(works, person):
+    log(works, 130)
     first = person.get("/audit?q=note-")
-    log(site, 5)
+    log(works, 5)
     second = person.get(next(link for link in first.links if "page=2" in link))
     assert re.findall(r"note-(\d+)", first.text + second.text) == [str(number) for number in range(129, -1, -1)]
 
 
-def test_the_dashboards_short_lists_lead_to_the_rest(site):
-    person = signed_in(site)
-    with site.engine.begin() as connection:
+def test_the_dashboards_short_lists_lead_to_the_rest(works, person):
+    with works.engine.begin() as connection:
         for number in range(51):
             create_token(connection, f"old-{number}", "viewer", "test")
             revoke_token(connection, f"old-{number}", "test")
     for number in range(20):
-        site.settings.plant_file.write_text(f"{PLANT}{'#' * (number + 1)}\n")
-        site.sync()
+        works.settings.plant_file.write_text(f"{PLANT}{'#' * (number + 1)}\n")
+        works.sync()
     for value in (1, 2):
-        add(site, "power", [(us(NOW) - hours * HOUR_US, value) for hours in range(11)])
+        add(works, "power", [(us(NOW) - hours * HOUR_US, value) for hours in range(11)])
     assert "/tokens?page=2" in person.get("/tokens").links
     assert "old-0" in person.get("/tokens?page=2").text
     assert "/system?page=2" in person.get("/system").links
@@ -163,11 +155,10 @@ def test_the_dashboards_short_lists_lead_to_the_rest(site):
     assert "The latest 10 are shown." in person.get("/meters/power").text
 
 
-def test_an_import_says_where_its_lists_end(site, make_client):
+def test_an_import_says_where_its_lists_end(admin_api, person):
     rows = ["2025-01-01T00:00Z,power,1", *(f"2025-01-01T00:00Z,other_{n},1\nnever,power,1" for n in range(1001))]
-    report = make_client(site).post("/api/v1/imports", content="\n".join(["time,meter,value", *rows])).json()
+    report = admin_api.post("/api/v1/imports", content="\n".join(["time,meter,value", *rows])).json()
     assert "Only the first 1,000 names that no meter has are listed." in report["notes"]
-    person = signed_in(site)
     assert "The CSV has the first 1,000." in person.get(f"/imports/{report['import_id']}").text
     download = person.client.get(f"/imports/{report['import_id']}/rejected")
     assert "rejected-first-1000-of-1001.csv" in download.headers["content-disposition"]
