@@ -23,6 +23,10 @@ PAGES = {
     "Efficiency, ten years by month": f"/performance?{TEN_YEARS}&by=month",
     "Efficiency, a year by day": f"/performance?from={TODAY.year - 1}-01-01&to={TODAY.year - 1}-12-31&by=day",
     "GET /efficiency, ten years": f"/api/v1/efficiency?{TEN_YEARS}",
+    "Forecast": "/forecast",
+    "GET /forecast": "/api/v1/forecast",
+    "Uncertainty, ten years": f"/uncertainty?{TEN_YEARS}",
+    "GET /uncertainty, ten years": f"/api/v1/uncertainty?{TEN_YEARS}",
 }
 
 

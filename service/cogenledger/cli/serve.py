@@ -136,7 +136,7 @@ def _serve(
     import uvicorn
 
     from cogenledger.alerts import schedule
-    from cogenledger.jobs import upkeep
+    from cogenledger.jobs import after_ledger, upkeep
     from cogenledger.jobs.scheduler import Job, running_scheduler
     from cogenledger.plant.sources import unset_variables
     from cogenledger.server.app import create_app
@@ -163,7 +163,7 @@ def _serve(
         log.error("%s The service goes on without what needs it.", site.plant.document.describe(*problem))
     # A source for the collector may be added to the plant file later.
     jobs = [Job("local collector", local.admit, 2, everywhere=True)] if local.is_awaited else []
-    jobs += [*schedule.jobs(), *upkeep.jobs(), *watched_folders.jobs()]
+    jobs += [*schedule.jobs(), *upkeep.jobs(), *watched_folders.jobs(), *after_ledger.jobs()]
     with closing(local), watchdog.watching(site), running_scheduler(site, jobs):
         on_ready()
         server.run([listener])

@@ -8,7 +8,9 @@ from cogenledger.jobs.ledger import LedgerUpdater
 from cogenledger.jobs.rollup import IncrementalRollUp
 from cogenledger.jobs.site import Site
 from cogenledger.store import dirty
+from cogenledger.store.forecast import drop_forecast
 from cogenledger.store.locks import Lock, holding
+from cogenledger.store.meter_effects import drop_effects
 from cogenledger.store.sql import commit_without_waiting
 
 #: Called with the number of steps that are done, and the number of all steps.
@@ -46,4 +48,6 @@ def rebuild(site: Site, progress: Progress | None = None) -> None:
         for name in site.plant.all_meters:
             dirty.mark(connection, site.meter_id(name))
         dirty.mark(connection, None)
+        drop_forecast(connection)
+        drop_effects(connection)
     catch_up(site, progress)

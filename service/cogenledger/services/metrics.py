@@ -14,6 +14,7 @@ from cogenledger.metering.time import from_us, to_us
 from cogenledger.methodologies.registry import methodology_of
 from cogenledger.methodologies.tally import Totals
 from cogenledger.plant.alerts import SEVERITIES
+from cogenledger.services.forecast_metrics import forecast_gauges, uncertainty_gauges
 from cogenledger.services.tally import default_period
 from cogenledger.store import dirty, job_runs, ledger, outbox, plants
 from cogenledger.store.alerts import current_alerts, silences_in_force
@@ -125,3 +126,5 @@ class _Scrape:
         yield _single("open_findings", "The findings of the crediting period that wait for an answer", count)
         as_of = from_us(state.cutoff.as_of_us).timestamp()
         yield _single("tally_as_of_timestamp_seconds", "The instant to which the figures reach", as_of)
+        yield from (Metric(*each) for each in forecast_gauges(self.site, self.connection))
+        yield from (Metric(*each) for each in uncertainty_gauges(self.site, self.connection, state.cutoff.as_of_us))

@@ -28,6 +28,8 @@ class Lock(IntEnum):
     PLANT_RECORDS = 8
     #: Held while the sums of the performance figures are written.
     PERFORMANCE = 9
+    #: Held while the forecast or the uncertainty is computed.
+    AFTER_LEDGER = 10
 
 
 def hold_until_commit(connection: Connection, lock: Lock) -> None:

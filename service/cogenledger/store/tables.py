@@ -384,6 +384,26 @@ YEAR_SUMMARIES = Table(
 CHECKPOINT_PARTS = Table(
     "checkpoint_parts", METADATA, Column("sha256", Text, primary_key=True), _required("content", LargeBinary)
 )
+FORECAST = Table(
+    "forecast",
+    METADATA,
+    _required("made_by", Text),
+    _required("digest", Text),
+    _required("forecast", JSONB),
+    _required("days", JSONB),
+)
+METER_EFFECTS = Table(
+    "meter_effects",
+    METADATA,
+    Column("first_day", Date, primary_key=True),
+    _required("last_day", Date),
+    _required("made_by", Text),
+    _required("digest", Text),
+    _required("as_of", _TIME),
+    _required("computed_at", _TIME),
+    _required("meters", ARRAY(Text)),
+    _required("running_sums", LargeBinary),
+)
 
 # Alerts and the state of the service.
 

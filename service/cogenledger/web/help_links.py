@@ -21,6 +21,7 @@ PAGE_SECTIONS = {
     "explain.html": "operation.md#tally",
     "finding.html": "findings.md#answering-a-finding",
     "findings.html": "operation.md#findings",
+    "forecast.html": "forecast.md",
     "import.html": "import.md#withdrawing-an-import",
     "imports.html": "operation.md#importing-a-file",
     "meter.html": "operation.md#meters",
@@ -48,6 +49,7 @@ PAGE_SECTIONS = {
     "tally.html": "operation.md#tally",
     "tokens.html": "api.md#tokens",
     "trends.html": "trends.md",
+    "uncertainty.html": "uncertainty.md",
     "upload.html": "operation.md#importing-a-file",
     "users.html": "operation.md#users",
 }

@@ -39,6 +39,22 @@
     Plotly.react(chart, [trace], layout({ visible, ...days }, { visible, rangemode: "tozero" }, { annotations: visible ? [] : [note] }), CONFIG);
   }
 
+  function forecast(chart) {
+    const { x, expected, low, high, design_estimate: design, counted, band } = dataOf(chart);
+    const ahead = (column) => column.slice(Math.max(counted - 1, 0));
+    const hover = (name) => ({ name, mode: "lines", hovertemplate: `${name}: %{y:,.0f} t<extra></extra>` });
+    const edge = { x: ahead(x), line: { width: 0 } };
+    const traces = [
+      { ...edge, ...hover("Low end"), y: ahead(low), showlegend: false },
+      { ...edge, ...hover("High end"), y: ahead(high), name: `${band} band`, fill: "tonexty", fillcolor: `${colour("plot")}38` },
+      { ...hover("Design document"), x, y: design, visible: design.length > 0, line: { color: colour("warn-mark"), width: 1.5 } },
+      { ...hover("Estimate"), x: ahead(x), y: ahead(expected), line: { color: colour("plot"), width: 2.5, dash: "dot" } },
+      { ...hover("Counted"), x: x.slice(0, counted), y: expected.slice(0, counted), line: { color: colour("plot"), width: 2.5 } },
+    ];
+    const legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "reversed", itemclick: false, itemdoubleclick: false };
+    Plotly.react(chart, traces, layout({ showspikes: false }, { rangemode: "tozero" }, { showlegend: true, legend, hovermode: "x unified" }), CONFIG);
+  }
+
   function bars(chart) {
     const { x, y, by } = dataOf(chart);
     const marker = { color: y.map((tonnes) => colour(tonnes < 0 ? "warn-mark" : "plot")), line: { width: 0 } };
@@ -329,10 +345,10 @@
   for (const chart of document.querySelectorAll("[data-chart]")) {
     const kind = chart.dataset.chart;
     if (kind === "trends") continue;
-    const draw = kind === "meter" ? meter(chart) : () => ({ curve, bars })[kind](chart);
+    const draw = kind === "meter" ? meter(chart) : () => ({ curve, forecast, bars })[kind](chart);
     draw();
     document.addEventListener("themechange", draw);
-    if (kind === "curve") document.addEventListener("refreshed", draw);
+    if (kind === "curve" || kind === "forecast") document.addEventListener("refreshed", draw);
     new ResizeObserver(() => chart.data && Plotly.Plots.resize(chart)).observe(chart);
   }
 })();
