@@ -9,7 +9,7 @@ from cogenledger.metering.spans import MEASURED, Span
 from cogenledger.metering.time import calendar
 from cogenledger.performance import references
 from cogenledger.performance.allocation import allocate, heat_share
-from cogenledger.performance.figures import overall_efficiency
+from cogenledger.performance.figures import efficiencies
 from cogenledger.performance.high_efficiency import assess
 from cogenledger.performance.hourly import PlantHours, facility_flows
 from cogenledger.performance.layout import layouts
@@ -17,16 +17,12 @@ from cogenledger.performance.sums import Sums, daily_sums
 from cogenledger.plant.loader import parse_plant
 from cogenledger.plant.meters import SteamPoint
 from cogenledger.plant.values import parse_date
-from tests.performance.support import ENGINE, HOURLY
+from tests.performance.support import ENGINE, HOURLY, edited
 
 
 def steady_day(*edits, **changed):
     """The sums of a day on which every hour is the same."""
-    text = ENGINE
-    for old, new in edits:
-        assert old in text
-        text = text.replace(old, new)
-    plant = parse_plant(text)
+    plant = parse_plant(edited(ENGINE, *edits))
     days = calendar(plant.zone, *[parse_date("2025-01-01")] * 2)
     whole = [Span(*days.day_edges.tolist(), MEASURED)]
     series = {
@@ -43,7 +39,7 @@ def test_the_example_of_annex_iv():
     sums = steady_day()
     result = assess(sums, 2025)
     assert round(100 * result.reference_electricity, 1) == 45.4
-    assert overall_efficiency(sums) == pytest.approx(0.83)
+    assert efficiencies(sums)[0] == pytest.approx(0.83)
     assert result.primary_energy_saving == pytest.approx(0.24596, abs=5e-6)
     assert (result.cogenerated_mwh, result.high_efficiency, result.missing_keys) == (38 * 24, True, [])
     assert result.co2_g_per_kwh == pytest.approx(20196 / 83)
@@ -51,7 +47,7 @@ def test_the_example_of_annex_iv():
 
 def test_the_example_of_the_us_epa_is_on_the_threshold():
     sums = steady_day(generator=30, mill_power=20)
-    assert overall_efficiency(sums) == pytest.approx(0.75)
+    assert efficiencies(sums)[0] == pytest.approx(0.75)
     assert assess(sums, 2025).cogenerated_mwh == 30 * 24
 
 

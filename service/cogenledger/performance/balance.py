@@ -28,7 +28,7 @@ class EnergyBalance(BaseModel):
 
 def energy_balance(sums: Sums) -> EnergyBalance:
     layout, flows = sums.layout, []
-    if (fuel := sums.within("balance", "fuel")) > 0 and (layout.outlets or layout.power_meters):
+    if (fuel := sums.within("balance", "fuel")) > 0 and layout.has_output:
         per_mwh = {"electricity": 1.0, **layout.heat_per_mwh}
         taken = [
             EnergyFlow(kind=each.party, name=each.name, carrier=each.carrier, energy_mwh=energy * per_mwh[each.carrier])

@@ -2,6 +2,7 @@
 
 from pydantic import BaseModel, Field
 
+from cogenledger.formats import percent
 from cogenledger.performance.allocation import factors
 from cogenledger.performance.high_efficiency import Assessment
 from cogenledger.performance.layout import Layout
@@ -18,11 +19,12 @@ class MeasuredShares(BaseModel):
     fuel_mwh: float
     electricity_mwh: float
     heat_mwh: float
+    cooling_mwh: float | None = Field(description="Null for a facility that makes no cooling")
     co2_t: float
     electrical_efficiency: float = Field(description="Also of the heat rate")
     thermal_efficiency: float
     power_to_heat: float
-    allocation: float = Field(description="Of the two factors in t/MWh")
+    electricity_t_per_mwh: float = Field(description="Also of `heat_t_per_mwh`")
     running_hours: float = Field(description="Also of the starts")
 
 
@@ -51,31 +53,33 @@ class Figures(BaseModel):
     measured_shares: MeasuredShares
 
 
-def overall_efficiency(sums: Sums) -> float | None:
-    """(E + H) / F."""
+def efficiencies(sums: Sums) -> tuple[float | None, float | None, float | None]:
+    """The overall (E + H) / F, the electrical E / F, and the thermal H / F."""
+    if not sums.layout.has_output:
+        return None, None, None
     parts = sums.ratio("overall", "electricity", "fuel"), sums.ratio("overall", "heat", "fuel")
-    return None if parts[0] is None or parts[1] is None else parts[0] + parts[1]
+    overall = None if parts[0] is None or parts[1] is None else parts[0] + parts[1]
+    return overall, sums.ratio("electrical", "electricity", "fuel"), sums.ratio("thermal", "heat", "fuel")
 
 
 def figures_of(sums: Sums, assessment: Assessment) -> Figures:
     layout, starts = sums.layout, sums.total("starts")
     of_electricity, of_heat, _ = factors(sums)
     fuel_per_electricity = sums.ratio("electrical", "fuel", "electricity")
-    # With no meter of any output, the plant file does not say that the output is zero.
-    has_output = bool(layout.outlets or layout.power_meters)
+    overall, electrical, thermal = efficiencies(sums)
     return Figures(
         facility=layout.facility,
         fuel_mwh=sums.total("fuel"),
-        electricity_mwh=sums.total("electricity") if has_output else None,
-        heat_mwh=sums.total("heat") if has_output else None,
-        overall_efficiency=overall_efficiency(sums) if has_output else None,
+        electricity_mwh=sums.total("electricity") if layout.has_output else None,
+        heat_mwh=sums.total("heat") if layout.has_output else None,
+        overall_efficiency=overall,
         primary_energy_saving=assessment.primary_energy_saving,
         co2_t=sums.total("co2"),
         electricity_t_per_mwh=of_electricity,
         heat_t_per_mwh=of_heat,
         measured_share=sums.share("overall"),
-        electrical_efficiency=sums.ratio("electrical", "electricity", "fuel") if has_output else None,
-        thermal_efficiency=sums.ratio("thermal", "heat", "fuel") if has_output else None,
+        electrical_efficiency=electrical,
+        thermal_efficiency=thermal,
         heat_rate_kj_per_kwh=fuel_per_electricity * _KJ_PER_KWH if fuel_per_electricity else None,
         power_to_heat=sums.ratio("outputs", "electricity", "heat"),
         cooling_mwh=sums.total("cooling") if layout.outlets_of("cooling") else None,
@@ -87,11 +91,12 @@ def figures_of(sums: Sums, assessment: Assessment) -> Figures:
             fuel_mwh=sums.measured_share("fuel"),
             electricity_mwh=sums.measured_share("electricity"),
             heat_mwh=sums.measured_share("heat"),
+            cooling_mwh=sums.measured_share("cooling") if layout.outlets_of("cooling") else None,
             co2_t=sums.measured_share("co2"),
             electrical_efficiency=sums.share("electrical"),
             thermal_efficiency=sums.share("thermal"),
             power_to_heat=sums.share("outputs"),
-            allocation=sums.share("carbon"),
+            electricity_t_per_mwh=sums.share("carbon"),
             running_hours=sums.measured_share("running"),
         ),
     )
@@ -113,7 +118,7 @@ def missing_keys(layout: Layout) -> dict[str, str]:
         f"fuels.{name}.ncv": f"The energy of {name} is not known, so there is no efficiency."
         for name in _without_calorific_value(layout)
     }
-    if not (layout.outlets or layout.power_meters):
+    if not layout.has_output:
         missing["customers"] = f"No meter of electricity or heat is named for {layout.facility}."
     if layout.outlets_of("cooling") and "cooling" not in layout.heat_per_mwh:
         missing[f"{layout.path}.cogeneration.chiller_cop"] = (
@@ -128,7 +133,7 @@ def notes_on(sums: Sums) -> list[str]:
     shares = {name: sums.measured_share(f"meter:{name}") for name in layout.meters}
     if silent := [name for name, share in shares.items() if not share]:
         notes.append(f"Nothing was measured by {', '.join(silent)} in this period.")
-    if gaps := [f"{name} ({100 * share:.1f} %)" for name, share in shares.items() if 0 < share < 0.99]:
+    if gaps := [f"{name} ({percent(share)})" for name, share in shares.items() if 0 < share < 0.99]:
         notes.append(f"Only a part of this period was measured by {', '.join(gaps)}.")
     for stock in layout.burner.fuel_from_stock:
         covered = sums.measured_share(f"fuel:{stock.fuel}")
@@ -138,7 +143,7 @@ def notes_on(sums: Sums) -> list[str]:
         )
     if slow := [name for name in layout.meters if layout.interval_s([name]) > DAY_S]:
         notes.append(f"The totals of {', '.join(slow)} are spread evenly between readings that are days apart.")
-    if (overall_efficiency(sums) or 0.0) > 1:
+    if (efficiencies(sums)[0] or 0.0) > 1:
         notes.append("More energy was delivered than the fuel holds at its net calorific value. Check the meters.")
     if layout.burner.cogeneration.generated and (sums.ratio("own_use", "delivered", "electricity") or 0.0) > 1.01:
         notes.append("More electricity was delivered than was generated. Check the meters.")

@@ -103,6 +103,8 @@ class _Assessor:
         if self.unit.technology is None:
             self._needs("technology")
         result.missing_keys += (for_references := missing_for_references(self.layout))
+        if not self.layout.has_output:
+            return result
         if self.fuel <= 0:
             result.notes.append("No fuel was burnt in the hours in which fuel, electricity and heat were all measured.")
             return result
@@ -166,7 +168,7 @@ class _Assessor:
             )
         if unit.ambient and (gas := sum(weight for each, weight in mix if references.is_gas(each))):
             change = gas * references.climate_points(unit.ambient.to("degC")) / 100
-            working = f"Annex III: 0.1 point for each K by which {unit.ambient} is below 15 degC, for gases"
+            working = f"Annex III, for gases: (15 - {unit.ambient.to('degC'):.4g} degC) x 0.1 points"
             reference += self._step("", "Correction for the climate", change, "%", working)
         if (exported := sums.ratio("export", "exported", "electricity")) is not None and unit.voltage:
             exported = min(1.0, max(0.0, exported))

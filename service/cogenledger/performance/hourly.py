@@ -130,7 +130,7 @@ class PlantHours:
                 first, last = each.first.toordinal(), each.last.toordinal()
                 daily[(days.ordinals >= first) & (days.ordinals <= last)] = each.used / (last - first + 1)
         hourly = (daily / days.day_seconds)[days.day_of_hour] * days.hour_seconds
-        return Flow(np.nan_to_num(hourly), ~np.isnan(hourly) * 1.0)
+        return Flow(np.nan_to_num(hourly), np.isfinite(hourly).astype(np.float64))
 
     def delivered(self, outlet: Outlet) -> Flow:
         """In MWh."""
@@ -201,5 +201,5 @@ def _running(layout: Layout, hours: PlantHours, flows: Mapping[str, Flow]) -> di
     running = known & (output.amounts > (_AT_REST * capacity.to("MW") if capacity else 0.0))
     running &= ~(fuel.whole & (fuel.amounts <= 0))
     started = running & np.append(False, (known & ~running)[:-1])
-    lengths_h = hours.days.hour_seconds / HOUR_S
-    return {"running": Flow(running * lengths_h, known * 1.0), "starts": Flow(started * 1.0, known * 1.0)}
+    lengths_h, shares = hours.days.hour_seconds / HOUR_S, known.astype(np.float64)
+    return {"running": Flow(running * lengths_h, shares), "starts": Flow(started.astype(np.float64), shares)}

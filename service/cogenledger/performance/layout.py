@@ -76,6 +76,11 @@ class Layout:
         return [each for each in self.outlets if each.carrier in carriers]
 
     @property
+    def has_output(self) -> bool:
+        """A carrier with no meter counts as zero, but only if another has one."""
+        return bool(self.outlets or self.power_meters)
+
+    @property
     def export(self) -> Outlet | None:
         return next((each for each in self.outlets if each.party == "grid"), None)
 

@@ -49,6 +49,11 @@ _GIVES: dict[str, FuelKey] = {
 class _FuelEntry(ValueEntry):
     fuel: Note = Field(description="The fuel's name in the plant file")
 
+    def check_use(self, plant: Plant) -> None:
+        """The efficiency figures use a fuel's values, with or without a methodology."""
+        if not plant.burners:
+            raise ValueError("the plant file names no `methodology` and no `facilities`, so nothing would use it")
+
 
 class _AnalysedEntry(_FuelEntry):
     ncv: Calorific | None = Field(None, description="The net calorific value with its unit, such as 36.5 MJ/Nm3")
@@ -151,7 +156,8 @@ def _possible_units(fuel: Fuel, key: FuelKey) -> list[str]:
 def _check_amount(draft: PlantDraft, name: str, amount: Quantity) -> None:
     """An amount must lead to the way in which the fuel is counted where it is burnt."""
     plant, fuel = draft.plant, draft.fuel(name)
-    bases = [basis_of(plant.meter(use.meter).total_unit) for use in plant.uses if use.fuel == name]
+    uses = (use for burner in plant.burners.values() for use in burner.fuel if use.fuel == name)
+    bases = [basis_of(plant.meter(use.meter).total_unit) for use in uses]
     bases += [plant.stocks[name].counted_in] if name in plant.stocks else []
     own = basis_of(amount.unit) or ""
     if bases and own != bases[0] and not fuel.converts(own, bases[0] or ""):
@@ -164,7 +170,7 @@ def _check_amount(draft: PlantDraft, name: str, amount: Quantity) -> None:
 class _AnalysedKind(ValueKind):
     def offered_quantities(self, plant: Plant) -> Mapping[str, str]:
         """The values that some fuel can take, in the unit of the first such fuel. Project fuels come first."""
-        burnt = [use.fuel for use in plant.uses if use.fuel]
+        burnt = [use.fuel for burner in plant.burners.values() for use in burner.fuel]
         offered = {key: unit for key, unit in self.quantities.items() if key not in _GIVES}
         for key, gives in _GIVES.items():
             for fuel in (plant.fuels[name] for name in (*burnt, *plant.stocks, *plant.fuels)):

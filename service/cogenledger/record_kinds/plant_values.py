@@ -75,10 +75,13 @@ class ValueEntry(PlantEntry):
     certificate: Note | None = Field(None, description="The number of the certificate or other paper")
 
     def data(self, site: EntryContext) -> dict[str, Any]:
-        if site.plant.methodology is None:
-            raise ValueError("the plant file names no `methodology`, so nothing would use it")
+        self.check_use(site.plant)
         self.check_day(site.today())
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+    def check_use(self, plant: Plant) -> None:
+        if plant.methodology is None:
+            raise ValueError("the plant file names no `methodology`, so nothing would use it")
 
     def check_day(self, today: date) -> None:
         if self.day > today:

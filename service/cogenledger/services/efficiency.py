@@ -49,12 +49,16 @@ class Efficiency(BaseModel):
     facilities: list[FacilityEfficiency]
 
 
-class EfficiencyRow(Figures):
+class _Named(BaseModel):
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
     name: str = Field(description="The day, month or year")
     first: date = Field(alias="from")
     last: date = Field(alias="to")
+
+
+class EfficiencyRow(Figures, _Named):
+    """A facility's figures in one day, month or year."""
 
 
 class PerformanceView:
@@ -135,12 +139,7 @@ class PerformanceView:
 
     def series(self, by: Breakdown) -> list[EfficiencyRow]:
         """The totals of the rows add up to the period's. A part in which nothing was measured has no row."""
-        return [
-            EfficiencyRow.model_validate(
-                dict(figures_of(sums, assess(sums, last.year))) | {"name": name, "first": first, "last": last}
-            )
-            for name, first, last, sums in self.sums_by(by)
-        ]
+        return [row_of(*each) for each in self.sums_by(by)]
 
     def load_curves(self) -> list[load_curve.LoadCurve]:
         """Efficiency against load in the period's last month, and in the months before it."""
@@ -151,6 +150,12 @@ class PerformanceView:
             own = months.pop(month, np.empty((0, load_curve.WIDTH)))
             curves.append(load_curve.load_curve(name, month.isoformat()[:7], own, list(months.values())))
         return curves
+
+
+def row_of(name: str, first: date, last: date, sums: Sums) -> EfficiencyRow:
+    """The figures of one of the parts that `PerformanceView.sums_by` gives."""
+    figures = figures_of(sums, assess(sums, last.year))
+    return EfficiencyRow.model_validate(dict(figures) | {"name": name, "first": first, "last": last})
 
 
 def year_of(plant: Plant, day: date) -> tuple[date, date]:

@@ -1,57 +1,49 @@
 """The answers about efficiency as flat tables, for CSV files."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from pydantic import BaseModel
 
-from cogenledger.performance.figures import Figures
+from cogenledger.performance.allocation import Part
+from cogenledger.performance.balance import EnergyFlow
+from cogenledger.performance.high_efficiency import Step
+from cogenledger.performance.load_curve import LoadPoint
 from cogenledger.services.efficiency import PerformanceView
 
-Table = Literal["efficiency", "cogeneration", "allocation", "balance", "load"]
-TABLES: tuple[Table, ...] = get_args(Table)
-#: The lists of each answer whose items become rows.
-_LISTS = {
-    "cogeneration": ("steps",),
-    "allocation": ("parts",),
-    "balance": ("flows",),
-    "load": ("this_month", "months_before"),
-}
+TableName = Literal["cogeneration", "allocation", "balance", "load"]
+TABLE_NAMES: tuple[TableName, ...] = get_args(TableName)
 
 
-def answer(view: PerformanceView, table: Table) -> Sequence[BaseModel]:
-    """One item for each facility."""
-    match table:
-        case "efficiency":
-            return view.efficiency().facilities
-        case "cogeneration":
-            return view.assessments
-        case "allocation":
-            return view.allocations()
-        case "balance":
-            return view.balances()
-        case "load":
-            return view.load_curves()
+@dataclass(frozen=True)
+class Table:
+    columns: list[str]
+    rows: list[dict[str, Any]]
 
 
-def flat(figures: Iterable[Figures]) -> list[dict[str, Any]]:
-    """Each measured share gets a column of its own, and each list becomes text."""
-    rows = []
-    for each in figures:
-        row = each.model_dump(mode="json")
-        row |= {f"measured_share_{name}": share for name, share in row.pop("measured_shares").items()}
-        row = {key: "; ".join(value) if isinstance(value, list) else value for key, value in row.items()}
-        rows.append({key: row[key] for key in ("name", "from", "to") if key in row} | row)
-    return rows
+def _table(
+    keys: list[str], item: type[BaseModel], groups: Sequence[tuple[Sequence[Any], Sequence[BaseModel]]]
+) -> Table:
+    """Each group has the values of the `keys`, which stand before each of its items."""
+    rows = [dict(zip(keys, values, strict=True)) | dict(each) for values, items in groups for each in items]
+    return Table([*keys, *item.model_fields], rows)
 
 
-def rows(view: PerformanceView, table: Table) -> list[dict[str, Any]]:
-    period = {"from": view.first.isoformat(), "to": view.last.isoformat()}
-    if table == "efficiency":
-        return [period | row for row in flat(view.efficiency().facilities)]
-    result = []
-    for whole in (each.model_dump(mode="json") for each in answer(view, table)):
-        shared = {key: whole[key] for key in ("facility", "month", "measured_share") if key in whole}
-        for name in _LISTS[table]:
-            result += [(({"series": name} if table == "load" else period) | shared | item) for item in whole[name]]
-    return result
+def table_of(view: PerformanceView, name: TableName) -> Table:
+    """A row for each step, part, flow or class of load."""
+    keys, period = ["from", "to", "facility"], (view.first, view.last)
+    if name == "cogeneration":
+        steps = [((*period, each.facility, each.measured_share), each.steps) for each in view.assessments]
+        return _table([*keys, "measured_share"], Step, steps)
+    if name == "allocation":
+        return _table(keys, Part, [((*period, each.facility), each.parts) for each in view.allocations()])
+    if name == "balance":
+        flows = [((*period, each.facility, each.measured_share), each.flows) for each in view.balances()]
+        return _table([*keys, "measured_share"], EnergyFlow, flows)
+    points = [
+        ((each.facility, each.month, series), getattr(each, series))
+        for each in view.load_curves()
+        for series in ("this_month", "months_before")
+    ]
+    return _table(["facility", "month", "series"], LoadPoint, points)

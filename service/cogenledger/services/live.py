@@ -1,6 +1,7 @@
 """What the plant is doing now: power, steam and heat from the last readings. None of it enters a figure."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -8,12 +9,13 @@ from cogenledger.jobs.site import Site
 from cogenledger.metering.counters import with_rollover
 from cogenledger.metering.silence import is_silent, reported_by_reading_us
 from cogenledger.metering.time import HOUR_US, from_us, hour_start_us, to_us
+from cogenledger.performance.layout import layouts
 from cogenledger.plant import units
 from cogenledger.plant.meters import Meter
 from cogenledger.plant.model import Plant
 from cogenledger.store import dashboard
 
-#: How many single meters stand in for the carriers of a plant that has no methodology.
+#: How many single meters stand in for the carriers of a plant that has no facilities.
 SINGLE_METERS = 12
 _HOURS = 24
 _TITLES = {"electricity": "Power", "steam": "Steam", "hot_water": "Heat", "cooling": "Cooling", "fuel": "Fuel"}
@@ -34,23 +36,28 @@ class Flow:
     hours: list[float | None]
 
 
+def _carrier_meters(plant: Plant) -> Iterator[tuple[str, str]]:
+    """The meters of what the facilities burn and deliver, each after its carrier."""
+    for layout in layouts(plant):
+        yield from (("fuel", use.meter) for use in layout.burner.fuel)
+        for outlet in layout.outlets:
+            yield from (
+                (outlet.carrier, name) for name in layout.meters_of(outlet) if plant.meter(name).kind != "gauge"
+            )
+        if not layout.outlets_of("electricity"):
+            yield from (("electricity", name) for name in layout.power_meters)
+
+
 def _groups(plant: Plant) -> list[tuple[str, str, dict[str, float]]]:
     """Each flow's title and unit, and the factors that take its meters' means to that unit."""
-    if plant.methodology is None:
+    if not plant.burners:
         chosen = sorted(plant.meters.items(), key=lambda item: item[1].kind == "gauge")[:SINGLE_METERS]
         return [(name, meter.mean_unit, {name: 1.0}) for name, meter in chosen]
     factors: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
-    for use in plant.uses:
-        if use.role == "raises":
-            carrier = {"steam_points": "steam", "facilities": "electricity"}.get(str(use.path[0]))
-            carrier = carrier or str(use.path[2 if use.path[0] == "customers" else 1])
-        elif use.role == "lowers" and use.facility:
-            carrier = "fuel"
-        else:
-            continue
-        own = plant.all_meters[use.meter].total_unit
+    for carrier, name in _carrier_meters(plant):
+        own = plant.all_meters[name].total_unit
         total = next((each for each in ("MWh", "t", "m3", "Nm3", "Sm3") if units.is_like(own, each)), own)
-        factors[carrier, f"{total}/h"][use.meter] = units.factor(own, total)
+        factors[carrier, f"{total}/h"][name] = units.factor(own, total)
     return [
         ("Chilled water" if key == "cooling" and unit != "MWh/h" else title, unit, factors[key, unit])
         for key, title in _TITLES.items()
@@ -89,7 +96,7 @@ def flows(site: Site) -> list[Flow]:
         rates, scales = {}, {}
         for name, factor in factors.items():
             meter = plant.all_meters[name]
-            to_hourly = meter.kind == "rate" and plant.methodology
+            to_hourly = meter.kind == "rate" and plant.burners
             scales[name] = factor * (units.factor(meter.unit, f"{meter.total_unit}/h") if to_hourly else 1.0)
             rate = _rate(meter, latest.get(ids[name]), now_us)
             if name in plant.calculated_meters:

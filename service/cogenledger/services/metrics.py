@@ -14,6 +14,7 @@ from cogenledger.metering.time import from_us, to_us
 from cogenledger.methodologies.registry import methodology_of
 from cogenledger.methodologies.tally import Totals
 from cogenledger.plant.alerts import SEVERITIES
+from cogenledger.services.efficiency_metrics import efficiency_metrics
 from cogenledger.services.forecast_metrics import forecast_gauges, uncertainty_gauges
 from cogenledger.services.tally import default_period
 from cogenledger.store import dirty, job_runs, ledger, outbox, plants
@@ -34,9 +35,10 @@ class Metric:
 
 
 def current_metrics(site: Site) -> list[Metric]:
-    """Meter ages, backlogs, the roll-up's lag, open alerts and the tally, all as of one moment."""
+    """Meter ages, backlogs, the roll-up's lag, open alerts and the tally, all as of one moment, and then efficiency."""
     with snapshot(site.engine) as connection:
-        return list(_Scrape(site, connection).collect())
+        metrics = list(_Scrape(site, connection).collect())
+    return [*metrics, *(Metric(*each) for each in efficiency_metrics(site))]
 
 
 def _labelled(name: str, text: str, labels: list[str], rows: Iterable[tuple[tuple[str, ...], float]]) -> Metric:

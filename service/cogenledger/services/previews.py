@@ -56,6 +56,10 @@ def preview(site: Site, entry: BaseEntry) -> Effect:
         raise UserError(f"A preview exists only for these kinds of record: {', '.join(value_kinds())}.")
     catch_up(site)
     data = stored_form(site, None, entry)
+    if site.plant.methodology is None:
+        nothing = dict.fromkeys(("before_t", "after_t", "change_t", "sealed_change_t"), 0.0)
+        said = "With no methodology there is no tally. The record changes the efficiency and the CO2 of the fuel."
+        return Effect(**nothing, first_changed=None, last_changed=None, warnings=[said])
     with open_ledger(site) as view:
         before = view.in_force.plant
         if same := recorded_before(view.connection, None, kind, data):

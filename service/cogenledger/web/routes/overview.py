@@ -10,19 +10,30 @@ from fastapi import APIRouter, Response
 from cogenledger.jobs.site import Site
 from cogenledger.services import live
 from cogenledger.services.alerts import ACTIVE, count_alerts, list_alerts
+from cogenledger.services.efficiency import open_performance
 from cogenledger.services.findings import crediting_period_tally
 from cogenledger.services.health import stale_reason
 from cogenledger.services.meters import meter_statuses
 from cogenledger.services.tally import open_ledger
 from cogenledger.web.context import PageContext, Viewer
+from cogenledger.web.routes.performance import recent, summaries
 from cogenledger.web.routes.tally import losses
 
 router = APIRouter()
 
 
+def _efficiency(site: Site) -> dict[str, Any]:
+    """What a plant with no tally leads with."""
+    if not site.plant.burners:
+        return {"summaries": []}
+    with open_performance(site) as opened:
+        view = recent(opened, site.today())
+        return {"summaries": summaries(view), "first": view.first, "last": view.last}
+
+
 def _figures(site: Site) -> dict[str, Any]:
     if site.plant.methodology is None:
-        return {"year": None}
+        return {"year": None, **_efficiency(site)}
     with open_ledger(site) as ledger:
         year, days = ledger.tally(), ledger.series("day")
         month = replace(ledger, first=max(ledger.last.replace(day=1), site.plant.first_day)).tally()
@@ -33,6 +44,7 @@ def _figures(site: Site) -> dict[str, Any]:
     }
     return {
         "year": year,
+        "summaries": [],
         "month": month,
         "whole": year if year.first <= site.plant.first_day else crediting_period_tally(site),
         "curve": curve,

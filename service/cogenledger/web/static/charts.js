@@ -339,8 +339,8 @@
     return () => shown && drawMeter(chart, shown);
   }
 
-  // The page of trends has a script of its own, which draws with these.
-  window.charts = { drawTrends, lineStyle, loader, plotArea, zoomable };
+  // Pages with a script of their own draw with these.
+  window.charts = { CONFIG, colour, dataOf, drawTrends, layout, lineStyle, loader, plotArea, zoomable };
 
   for (const chart of document.querySelectorAll("[data-chart]")) {
     const kind = chart.dataset.chart;

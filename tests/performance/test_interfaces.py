@@ -1,0 +1,115 @@
+"""The routes, exports, metrics, pages and the command give the same figures."""
+
+import csv
+import json
+
+import pytest
+from typer.testing import CliRunner
+
+from cogenledger.alerts.evaluation import evaluate_all
+from cogenledger.cli.main import app
+from tests.performance.support import ENGINE, HOUR_T, feed, with_gap
+from tests.support.processes import site_options
+from tests.web.conftest import _quick_hashes  # noqa: F401
+from tests.web.support import signed_in
+from tests.web.test_pages import crawl
+
+PERIOD = {"from": "2025-01-01", "to": "2025-01-02"}
+
+
+@pytest.fixture
+def site(make_site):
+    return feed(make_site(ENGINE, "2025-01-03T00:10Z"), town_heat=with_gap(45, slice(0, 12)))
+
+
+def table(response):
+    assert response.status_code == 200, response.text
+    return list(csv.DictReader(response.text.splitlines()))
+
+
+def test_the_routes(site, make_client):
+    api = make_client(site, "viewer")
+    answer = api.get("/api/v1/efficiency", params=PERIOD).json()
+    (own,) = answer["facilities"]
+    assert own["facility"] == "chp"
+    promised = {
+        "fuel_mwh": 4800,
+        "electricity_mwh": 48 * 38,
+        "heat_mwh": 36 * 45,
+        "overall_efficiency": 0.83,
+        "primary_energy_saving": 0.24596,
+        "co2_t": 48 * HOUR_T,
+        "electricity_t_per_mwh": 0.350092,
+        "heat_t_per_mwh": 0.153165,
+    }
+    assert {key: own[key] for key in promised} == pytest.approx(promised, rel=2e-5)
+    assert api.get("/api/v1/efficiency").json() == answer | {"to": "2025-01-03"}
+    (row,) = table(api.get("/api/v1/efficiency?format=csv"))
+    assert (float(row["fuel_mwh"]), row["measured_shares.heat_mwh"], row["cooling_mwh"]) == (
+        own["fuel_mwh"],
+        "0.75",
+        "",
+    )
+    rows = api.get("/api/v1/efficiency/series?by=day").json()["rows"]
+    assert [(each["name"], each["measured_share"]) for each in rows] == [("2025-01-01", 0.5), ("2025-01-02", 1)]
+
+    for name, key in {"cogeneration": "steps", "allocation": "parts", "balance": "flows", "load": "this_month"}.items():
+        path = f"/api/v1/efficiency/{name}"
+        items, rows = api.get(path).json()["facilities"][0][key], table(api.get(f"{path}?format=csv"))
+        assert items and len(rows) == len(items) and rows[0].keys() > items[0].keys()
+        assert api.get(f"{path}?format=csv&to=2020-01-01").text.splitlines()[0] == ",".join(rows[0])
+    flows = api.get("/api/v1/efficiency/balance").json()["facilities"][0]["flows"]
+    assert {each["name"]: each["energy_mwh"] / 36 for each in flows} == pytest.approx(
+        {"gas": 100, "mill": 30.3, "town": 45, "grid": 5.7, "chp": 2, "losses": 17}
+    )
+    for query, status in (("from=2025-02-01&to=2025-01-01", 422), ("from=soon", 422), ("facility=chpp", 404)):
+        assert api.get(f"/api/v1/efficiency?{query}").status_code == status
+    assert api.get("/api/v1/efficiency", headers={"Authorization": ""}).status_code == 401
+
+    metrics = dict(line.rsplit(" ", 1) for line in api.get("/metrics").text.splitlines() if line[0] != "#")
+    assert float(metrics['cogenledger_efficiency_ratio{facility="chp",kind="overall",period="year"}']) == pytest.approx(
+        0.83
+    )
+    assert metrics['cogenledger_efficiency_measured_ratio{facility="chp",period="yesterday"}'] == "1.0"
+
+
+def test_the_pages_of_a_plant_with_no_methodology(site):
+    evaluate_all(site)
+    viewer = signed_in(site, "viewer")
+    pages = crawl(viewer)
+    assert "Overall efficiency 83.0 % " in pages["/"].text and "Losses 612.0 MWh · 17.0 %" in pages["/"].text
+    assert (
+        "75.0 % measured" in viewer.get("/performance").text
+        and "Heat rate 9,474 kJ/kWh" in viewer.get("/performance").text
+    )
+    assert "Primary energy saving 24.6 % High-efficiency" in viewer.get("/performance/cogeneration").text
+    assert "Nothing was measured" in viewer.get("/performance?from=2020-01-01&to=2020-01-31").text
+    assert "ends (2020-01-01) before it starts" in viewer.get("/performance?from=2021-01-01&to=2020-01-01").text
+    for path in ("/performance", "/performance/cogeneration"):
+        for period in (
+            "from=0001-01-01&to=9999-12-31",
+            "from=1971-01-01&to=2199-12-31",
+            "from=2199-01-01",
+            "to=1971-01-01",
+        ):
+            assert viewer.get(f"{path}?{period}&by=day&facility=other").status < 500
+
+
+def test_the_command(site):
+    def run(*arguments):
+        result = CliRunner().invoke(
+            app, ["efficiency", "--to", "2025-01-02", *arguments, *map(str, site_options(site))]
+        )
+        assert result.exit_code == 0, result.output
+        return " ".join(result.stdout.split())
+
+    assert json.loads(run("--json"))["facilities"][0]["fuel_mwh"] == pytest.approx(4800)
+    assert "Primary energy saving PES 24.596 %" in run("--steps")
+    assert "2025-01-02 chp 2,400.000 912.000 1,080.000 83.000 24.596 100.000" in run("--by", "day")
+
+
+def test_a_fuel_value_can_be_recorded_with_no_methodology(site, make_client):
+    api, entry = make_client(site), {"fuel": "gas", "date": "2025-01-02", "ncv": "39.6 MJ/Nm3", "source": "Laboratory"}
+    assert "no tally" in api.post("/api/v1/fuel-analyses/preview", json=entry).json()["warnings"][0]
+    assert api.post("/api/v1/fuel-analyses", json=entry).status_code == 201
+    assert api.get("/api/v1/efficiency").json()["facilities"][0]["fuel_mwh"] == pytest.approx(2400 + 2640)
