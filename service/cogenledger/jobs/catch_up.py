@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 from cogenledger.jobs.calculated import roll_up_calculated
 from cogenledger.jobs.ledger import LedgerUpdater
-from cogenledger.jobs.rollup import IncrementalRollUp
+from cogenledger.jobs.rollup import FollowedMeters, IncrementalRollUp
 from cogenledger.jobs.site import Site
 from cogenledger.store import dirty
 from cogenledger.store.forecast import drop_forecast
@@ -27,13 +27,14 @@ def catch_up(site: Site, progress: Progress | None = None) -> None:
             in_force = site.follow(connection)
             names = {in_force.meter_ids[name]: name for name in in_force.plant.meters}
             waiting = dirty.waiting_meters(connection, list(names))
+        followed = FollowedMeters.of(in_force.plant) if waiting else None
         for done, meter_id in enumerate(waiting):
             if progress:
                 progress(done, len(waiting) + 1)
             with connection.begin():
                 # If a power cut loses these hours, their marks come back. The ledger's commit waits for the disk.
                 commit_without_waiting(connection)
-                IncrementalRollUp(connection, in_force, names[meter_id]).run()
+                IncrementalRollUp(connection, in_force, names[meter_id], followed).run()
         if in_force.plant.calculated_meters:
             with connection.begin():
                 roll_up_calculated(connection, in_force)

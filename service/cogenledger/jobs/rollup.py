@@ -4,7 +4,9 @@ The work starts and stops at settled places (see `metering.settled`), which are 
 spans. So the hours are the same as those of a rebuild.
 """
 
+from collections.abc import Set
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 from sqlalchemy import Connection
@@ -17,6 +19,7 @@ from cogenledger.metering.settled import NEIGHBOURS, records_between, settled_pl
 from cogenledger.metering.spans import UNSETTLED, Span
 from cogenledger.metering.time import HOUR_US, MAX_TIME_US, MIN_TIME_US, SECOND_US, Ints, hour_end_us, hour_start_us
 from cogenledger.performance.layout import physical_meters
+from cogenledger.plant.model import Plant
 from cogenledger.quality.evidence import checked_meters
 from cogenledger.store import dirty, performance, rollups
 from cogenledger.store.records import records_in_force
@@ -27,6 +30,17 @@ CHUNK = 300_000
 _SEARCH_READINGS = 10
 
 
+class FollowedMeters(NamedTuple):
+    """The meters whose hours other figures follow. On a large plant this is too slow to work out for each meter."""
+
+    ledger: Set[str]
+    performance: Set[str]
+
+    @classmethod
+    def of(cls, plant: Plant) -> Self:
+        return cls(set(checked_meters(plant)), set(physical_meters(plant)))
+
+
 @dataclass
 class IncrementalRollUp:
     """Brings one meter's hours up to date. The connection must be in a snapshot and hold Lock.CATCH_UP."""
@@ -34,12 +48,14 @@ class IncrementalRollUp:
     connection: Connection
     in_force: PlantVersion
     name: str
+    followed: FollowedMeters | None = None
 
     def __post_init__(self) -> None:
         self.plant, self.meter_id = self.in_force.plant, self.in_force.meter_ids[self.name]
         meter = self.plant.meters[self.name]
         self.records = records_in_force(self.connection, self.name)[self.name]
         self.reach_us = reach_us(meter, self.plant.rules)
+        self._followed = self.followed or FollowedMeters.of(self.plant)
         self._interval_us = max(1, round(meter.interval_s * SECOND_US))
         self._readings = NearbyReadings(self.connection, self.meter_id)
 
@@ -103,9 +119,9 @@ class IncrementalRollUp:
                 )
                 if changed:
                     mark_dependents(self.connection, self.in_force, self.name, changed)
-                if changed and self.name in physical_meters(self.plant):
+                if changed and self.name in self._followed.performance:
                     performance.mark(self.connection, changed)
-                if changed and (self.name in self.plant.roles or self.name in checked_meters(self.plant)):
+                if changed and self.name in self._followed.ledger:
                     dirty.mark_rolled_up(self.connection, self.name, changed)
                 if cut is None:
                     return
