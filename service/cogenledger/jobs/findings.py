@@ -22,6 +22,11 @@ from cogenledger.store import ledger_findings, rollups
 from cogenledger.store.records import list_records
 
 
+def discard_all(calculated: dict[tuple[date, date], Calculation]) -> None:
+    while calculated:
+        calculated.popitem()[1].discard()
+
+
 class FindingsUpdater:
     """Remembers each year's summary until something in that year changes."""
 
@@ -43,7 +48,7 @@ class FindingsUpdater:
     ) -> None:
         """`marks` are what has changed. `hours_in_memory` gives what the ledger has loaded of a year, by its first day.
 
-        `calculated` has the ledger's latest calculation, by its first and last day. It is emptied, to free the memory.
+        `calculated` has the ledger's latest calculation, by its first and last day. It is taken out of there.
         Only days that are over are checked, so the readings of today cost nothing here.
         """
         plant = in_force.plant
@@ -87,7 +92,7 @@ class FindingsUpdater:
                 if plant.meters[name].kind == "counter":
                     silences[name] = rollups.load_spans(connection, meter_id, ["bridged"], span.start_us, span.end_us)
             if year not in calculated:
-                calculated.clear()
+                discard_all(calculated)
             summaries[year] = summarise_year(evidence, *year, series, silences, calculated.pop(year, None))
         self._summaries = dict(sorted(summaries.items()))
         ledger_findings.replace_findings(connection, assess_quality(evidence, list(self._summaries.values())), state)

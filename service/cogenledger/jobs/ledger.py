@@ -6,7 +6,7 @@ from datetime import date
 
 from sqlalchemy import Connection
 
-from cogenledger.jobs.findings import FindingsUpdater
+from cogenledger.jobs.findings import FindingsUpdater, discard_all
 from cogenledger.jobs.site import PlantVersion
 from cogenledger.metering.records import Records
 from cogenledger.metering.series import Series
@@ -95,7 +95,7 @@ class LedgerUpdater:
             if before and not any(m.start_us < end and m.end_us >= start for m in marks for start, end in ranges):
                 continue
             # A calculation is large, so only the last one is kept for the findings.
-            calculated.clear()
+            discard_all(calculated)
             known = self._years.pop(first, None)
             while self._years and (len(self._years) + 1) * len(plant.roles) > _REMEMBERED_METER_YEARS:
                 del self._years[min(self._years)]
@@ -110,6 +110,7 @@ class LedgerUpdater:
             stored.save_year(connection, first, last, year, known.year if known else None)
             self._years[first] = _Remembered(series, year)
         self._findings.update(connection, in_force, cutoff.as_of_us, written, records, self._hours_of_year, calculated)
+        discard_all(calculated)
         state = stored.LedgerStatus(in_force.version, before.pass_number + 1 if before else 1, from_us(now_us), cutoff)
         stored.save_state(connection, state)
         return state

@@ -110,6 +110,13 @@ class Calculation:
             joined[key] = joined[key].joined(own) if key in joined else own
         self.scenarios = list(joined.values())
 
+    def discard(self) -> None:
+        """Free the memory now; nothing may use the calculation afterwards.
+
+        Its parts refer back to it, so it would otherwise stay until Python next searches for such circles.
+        """
+        vars(self).clear()
+
     def daily(self, expr: Expr) -> Floats:
         """An expression's value on each day."""
         return np.broadcast_to(np.asarray(expr.value, dtype=np.float64), len(self.days.days))

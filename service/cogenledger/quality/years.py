@@ -43,7 +43,7 @@ def summarise_year(
     """The days from a crediting year's first counted day to `last`, which must be over.
 
     `series` and `silences` hold each of the `checked_meters` over its `Evidence.hours_needed`. If the ledger has
-    just calculated the same days, that calculation can be handed over as `as_written`, and is not made again.
+    just calculated the same days, that calculation can be handed over as `as_written`. It is discarded after use.
     """
     plant = evidence.plant
     end_us = day_end_us(last, plant.zone)
@@ -59,7 +59,7 @@ def summarise_year(
     year = YearHours(calculation, first, pricing.net_tonnes_per_unit(calculation, of_uses, shares))
     summary = _Summary(year, figures, of_uses, shares)
     start_us = day_start_us(first, plant.zone) - (LEAD_IN_US if first == plant.first_day else 0)
-    return YearSummary(
+    result = YearSummary(
         first=first,
         last=last,
         reduction_t=year.own(as_written.daily(as_written.reduction)),
@@ -84,6 +84,9 @@ def summarise_year(
             *conflicts.unfavourable(year, evidence.conflicts),
         ],
     )
+    for each in (as_written, calculation):
+        each.discard()
+    return result
 
 
 @dataclass(frozen=True)
@@ -123,7 +126,8 @@ class _Summary:
     def _hours(self, name: str) -> _MeterHours:
         calculation, days = self.calculation, self.days
         series = calculation.series[name]
-        totals = calculation.totals(name) + calculation.supplied.get(name, 0.0)
+        totals, added = calculation.totals(name), calculation.supplied.get(name)
+        totals = totals + added if added is not None and added.any() else totals
         known = seconds_within(series.measured, days.hour_edges) >= COMPLETE_SHARE * days.hour_seconds
         for supply in (each for each in series.records.corrections if each.action == "supply"):
             known |= (days.hour_edges[:-1] >= supply.start_us) & (days.hour_edges[1:] <= supply.end_us)

@@ -114,7 +114,7 @@ class Metered:
             self.series = replace(self.series, measured=kept)
             self._read_hourly = self.series.totals(calculation.days)
         self.measured_hourly = self._read_hourly
-        self.supplied_hourly = np.zeros(len(self.measured_hourly))
+        self.supplied_hourly = np.broadcast_to(0.0, len(self.measured_hourly))
         self.supplied_spans: list[Span] = []
         self.totals_known: list[Span] = []
         self._enter_corrections()
@@ -181,7 +181,8 @@ class Metered:
             per_s = min(max(rest, 0.0), most) / missed_s
             self.supplied_spans += clipped(missed, *self._range)
             self.totals_known.append(Span(start, end))
-            self.supplied_hourly += seconds_within(missed, self.calculation.days.hour_edges) * per_s
+            added = seconds_within(missed, self.calculation.days.hour_edges) * per_s
+            self.supplied_hourly = self.supplied_hourly + added
         if problem:
             first, last = own.days[0], own.days[-1]
             message = f"The total supplied for {self.name} from {first} to {last} {problem}."
