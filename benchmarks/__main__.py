@@ -11,7 +11,7 @@ import signal
 import subprocess
 import sys
 
-from benchmarks import ingest, packing, pages, scaling, tally, trends, year
+from benchmarks import ingest, packing, pages, scaling, sealing, tally, trends, year
 from benchmarks.rig import Rig
 
 SERVICE = {
@@ -22,6 +22,7 @@ SERVICE = {
     "year": year,
     "packing": packing,
     "scaling": scaling,
+    "sealing": sealing,
 }
 STANDALONE = ("collector", "importing")
 

@@ -90,17 +90,23 @@ def compute_tally(
     return with_findings(recompute(plant, 0, cutoff, first, last, series), findings)
 
 
-def verify_bundle(path: str | PathLike[str], digest: str | None = None, key: str | None = None) -> Verdict:
+def verify_bundle(
+    path: str | PathLike[str],
+    digest: str | None = None,
+    key: str | None = None,
+    others: Iterable[str | PathLike[str]] = (),
+) -> Verdict:
     """Recompute an evidence bundle from its raw readings. It holds if the verdict has no `problems`.
 
     `digest` is the seal's digest as you were given it, and `key` the fingerprint of the site's signing key. A file that
-    is no bundle at all raises a `UserError`.
+    is no bundle at all raises a `UserError`. A period-only bundle needs the earlier ones, in its folder or as
+    `others`. The verdict is about the latest of all the bundles given.
     """
     try:
         digest, key = (None if each is None else each.strip().lower() for each in (digest, key))
-        return verify(Path(path), digest, key=key)
+        return verify(Path(path), digest, key=key, others=[Path(each) for each in others])
     except OSError as error:
-        raise UserError(f"{path} cannot be read: {error.strerror}.") from None
+        raise UserError(f"{error.filename or path} cannot be read: {error.strerror}.") from None
 
 
 def _columns(plant: Plant, name: str, readings: MeterReadings) -> tuple[Ints, Floats]:

@@ -14,6 +14,7 @@ ADMIN = {
     "POST /tokens",
     "DELETE /tokens/{}",
     "POST /seals",
+    "POST /seal-jobs",
     "DELETE /collectors/{}",
     "GET /sources/{}/probe",
     "POST /sources/{}/probe",

@@ -76,6 +76,12 @@ def test_the_site_migrates_whole_and_a_new_seal_chains_on(load, release, expecte
     for seal in [*old_seals, new]:
         (tmp_path / "bundle.zip").write_bytes(call(client, "GET", f"/reports/zip?seal={seal['seal']}").content)
         assert_verifies(tmp_path / "bundle.zip", seal)
+        (tmp_path / "bundle.zip").rename(tmp_path / f"{seal['seal']}.zip")
+    (tmp_path / f"{new['seal']}.zip").unlink()
+    period_only = call(client, "GET", f"/reports/zip?seal={new['seal']}&period_only=true").content
+    (tmp_path / "bundle.zip").write_bytes(period_only)
+    assert all(each["continues"] for each in new["readings"])
+    assert_verifies(tmp_path / "bundle.zip", new)
 
 
 def test_the_stored_user_signs_in_and_pages_and_views_keep_their_fields(release, database_url, open_client):

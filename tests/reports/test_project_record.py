@@ -91,7 +91,9 @@ def test_excluding_a_customer_from_the_day_on_which_a_condition_fails_ends_the_w
     assert bool(unmet_conditions(parse_plant(f"{text}\nproject: {{declarations: [{items}]}}"))) == warned
 
 
-def test_a_condition_that_does_not_hold_is_told_by_check_the_tally_and_every_later_seal(make_site, tmp_path):
+def test_a_condition_that_does_not_hold_is_told_by_check_the_tally_and_every_later_seal(
+    make_site, make_client, tmp_path
+):
     channel = "  channels: {verifier: 'json://127.0.0.1:9'}\n"
     site = run_plant(make_site(PLANT + channel + RECORD, now=NOW))
     seal_period(site, date(2025, 1, 10), "test")
@@ -107,7 +109,7 @@ def test_a_condition_that_does_not_hold_is_told_by_check_the_tally_and_every_lat
     assert words not in said("tally", "--from", "2025-01-08", "--to", "2025-01-31")
     assert words in said("seal", "create", "--to", "2025-01-31", "--dry-run")
     assert "Declared on 2025-01-05 not to hold" in signed_in(site).get("/reports/seals/new?to=2025-01-31").text
-    seal_period(site, JANUARY, "test")
+    assert words in make_client(site).post("/api/v1/seals", json={"to": "2025-01-31"}).json()["warnings"][0]
     with site.engine.connect() as connection:
         messages = run(connection, "SELECT outbox::text FROM outbox ORDER BY id")
         assert [words in text for (text,) in messages] == [False, True]

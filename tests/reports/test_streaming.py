@@ -17,6 +17,7 @@ from cogenledger.metering.spans import MEASURED, UNSETTLED, clipped
 from cogenledger.metering.streaming import StreamingRollUp
 from cogenledger.metering.time import HOUR_US, MAX_TIME_US, MIN_TIME_US
 from cogenledger.plant.loader import parse_plant
+from cogenledger.reports.checkpoint.hours import HoursPart
 from cogenledger.reports.evidence import readings_csv
 from tests.accounting.test_incremental import MINUTE, PLANT, START, readings
 
@@ -82,6 +83,27 @@ def test_the_readings_around_a_range_that_it_asks_for_are_enough(meter):
         left_out += len(times) - at
         assert_as_one_pass(rolling.finish(), meter, times, values, records, start, end)
     assert left_out > 40 * 200
+
+
+@pytest.mark.parametrize("meter", plant.meters)
+def test_a_roll_up_that_is_resumed_gives_the_result_of_one_pass(meter):
+    skipped = 0
+    for seed in range(15):
+        rng = random.Random(seed)
+        times, values, records = faulty(rng, meter)
+        point, parts = None, []
+        for stop in [*sorted(rng.sample(range(1, len(times)), 3)), len(times)]:
+            rolling = StreamingRollUp(plant, meter, records, MIN_TIME_US, MAX_TIME_US)
+            if point:
+                rolling.resume(point)
+            skipped += (start := np.searchsorted(times, rolling.since_us))
+            rolling.feed(times[start:stop], values[start:stop])
+            point = rolling.resume_point()
+            final_us = point.final_us if stop < len(times) else MAX_TIME_US
+            parts.append(HoursPart.decode(HoursPart.of(rolling.finish()).between(MIN_TIME_US, final_us).encode()))
+        joined = HoursPart.joined(parts).as_meter_data(records, 0)
+        assert_as_one_pass(joined, meter, times, values, records, MIN_TIME_US, MAX_TIME_US)
+    assert skipped > 15 * 300
 
 
 def test_a_register_that_stands_still_is_not_held_in_memory_and_may_still_catch_up(monkeypatch):

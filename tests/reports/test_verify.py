@@ -167,7 +167,7 @@ def test_added_and_missing_files_are_named(files, problems):
         ({"../up.txt": b""}, "unsafe name"),
         ({"/top.txt": b""}, "unsafe name"),
         ({"a\x1b[2J": b""}, r"unsafe name a\?\[2J"),
-        ({"manifest.json": b'{"format": 3}'}, "has format 3, .* Upgrade cogenledger"),
+        ({"manifest.json": b'{"format": 4}'}, "has format 4, .* Upgrade cogenledger"),
         ({"manifest.json": b"[" * 100_000}, "manifest.json is not valid JSON"),
         ({"manifest.json": b'{"files": {}, "files": {}}'}, "a key is repeated"),
         ({"manifest.json": b"\xff\xfe"}, "not UTF-8"),

@@ -1,7 +1,7 @@
 """LibreOffice, given the formulas and none of their results, must arrive where the API does."""
 
 import re
-from datetime import date
+from datetime import date, timedelta
 from itertools import zip_longest
 
 import numpy as np
@@ -11,6 +11,9 @@ from python_calamine import CalamineWorkbook
 
 from cogenledger.ingest.batches import store_columns
 from cogenledger.metering.time import HOUR_US
+from cogenledger.reports.documents.workbook import write_workbook
+from cogenledger.reports.evidence import bundle
+from cogenledger.services.seals import seal_period
 from tests.reports.support import exported, members, recalculated, without_results
 from tests.support.plants import CASE_NAMES, CASES, expected, load_case, note, tally, us
 
@@ -136,6 +139,20 @@ def test_changed_inputs_give_what_the_ledger_gives_for_such_a_plant(make_site, t
     other = STEAM_PLANT.replace("36 MJ", "38 MJ").replace("0.4 t/MWh", "0.3 t/MWh").replace("95 %", "80 %")
     assert_gives(fresh["changed"], tally(steam_site(make_site, other, hotter=30), *period).model_dump())
     assert abs(summary(fresh["changed"])["BE_HT"] - summary(fresh["same"])["BE_HT"]) > 100
+
+
+@pytest.mark.parametrize(("name", "days"), [("am0048-faults", 40), ("ams-ii-h", 3)])
+def test_a_later_seal_brings_the_earlier_days_forward_in_one_row(name, days, make_site, tmp_path, monkeypatch):
+    site = load_case(make_site(CASES / name / "plant.yaml", now="2026-01-02T00:00Z"), name)
+    monkeypatch.setattr(bundle, "DOCUMENTS", {})
+    before = seal_period(site, site.plant.first_day + timedelta(days), "test", reason="Simulated").last
+    monkeypatch.setitem(bundle.DOCUMENTS, bundle.WORKBOOK, write_workbook)
+    sealed = seal_period(site, before + timedelta(days), "test", reason="Simulated")
+    made = exported(site, tmp_path / "made.xlsx", seal=2)
+    fresh = sheets(recalculated([without_results(made, tmp_path / "same.xlsx")], tmp_path)["same"])
+    assert [row[1] for row in fresh["Emissions"][5:]] == ["lead-in", *["period"] * days]
+    assert_gives(fresh, sealed.model_dump())
+    assert_cached_values_are_right(sheets(made), fresh)
 
 
 def test_hourly_saturated_steam_with_late_calibrations_recalculates(make_site, tmp_path):

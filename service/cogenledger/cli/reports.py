@@ -2,7 +2,7 @@
 
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Annotated
@@ -32,7 +32,7 @@ from cogenledger.errors import UserError
 if TYPE_CHECKING:
     from cogenledger.jobs.site import Site
     from cogenledger.reports.statement import Statement
-    from cogenledger.services.seals import SealStatus
+    from cogenledger.services.seals import SealOrder, SealStatus
 
 app = typer.Typer()
 seal = typer.Typer(no_args_is_help=True, help="Close monitoring periods, list their claims, and check the stored data.")
@@ -40,6 +40,9 @@ app.add_typer(seal, name="seal")
 
 Digest = Annotated[str | None, typer.Option(metavar="SHA256", help="The seal's digest, as it was kept off site.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the seal that would be made, and store nothing.")]
+Reread = Annotated[
+    bool, typer.Option("--reread", help="Read every reading again, also those that earlier seals cover.")
+]
 _PROBLEMS_SHOWN = 60
 
 
@@ -101,6 +104,9 @@ def report(
     plant: PlantOption = None,
     data_dir: DataDirOption = None,
     database_url: DatabaseOption = None,
+    period_only: Annotated[
+        bool, typer.Option("--period-only", help="Leave out of a seal's bundle what the earlier bundles hold.")
+    ] = False,
 ) -> None:
     """Write the workbook, monitoring report or evidence bundle of a period. Default: this crediting year to date."""
     from cogenledger.jobs.site import system_user
@@ -110,7 +116,7 @@ def report(
 
     if (kind := next((each for each in MEDIA_TYPES if path.suffix.lower() == f".{each}"), None)) is None:
         raise UserError("--out must end in .xlsx (workbook), .pdf or .html (report), or .zip (bundle).")
-    request = Request(*days(first, last), number, draft)
+    request = Request(*days(first, last), number, draft, period_only)
     with (
         _replacing(path) as file,
         opened(plant, data_dir, database_url, "refuse") as site,
@@ -124,6 +130,11 @@ def report(
     _print_figures(made.statement)
     if since or kind == "zip":
         out.print(f"Digest             {made.sha256}")
+    if made.period_only:
+        out.print("It is period-only: the verifier needs the bundles of the earlier seals too, back to a full one.")
+    elif period_only:
+        why = "is the first" if since == 1 else "was made in an earlier format"
+        out.print(f"It is the full bundle, because this seal {why} and cannot lean on another.")
     for reason in made.statement.provisional_reasons:
         err.print(f"Provisional: {reason}")
     if made.unprintable:
@@ -149,6 +160,14 @@ def verify(
     key: Annotated[
         str | None, typer.Option(metavar="FINGERPRINT", help="The site's signing key, as you were given it once.")
     ] = None,
+    others: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[MORE.zip]...",
+            help="The bundles that a period-only bundle leans on, unless they are in its folder. The order is free: "
+            "the latest seal is the one that is verified.",
+        ),
+    ] = None,
 ) -> None:
     """Recompute an evidence bundle from its raw readings. It uses no database and no plant file."""
     from cogenledger.reports.evidence import verify as verifier
@@ -157,7 +176,7 @@ def verify(
     from cogenledger.reports.evidence.covering import made_again
 
     with progress_bar("Recomputing") as progress:
-        verdict = verifier.verify(bundle, _digest(digest), progress, key=_fingerprint(key))
+        verdict = verifier.verify(bundle, _digest(digest), progress, key=_fingerprint(key), others=others or ())
     recomputed = verdict.report
     if rebuild and recomputed:
         rebuild.mkdir(parents=True, exist_ok=True)
@@ -168,7 +187,7 @@ def verify(
         said = {"verified": not verdict.problems, "problems": verdict.problems, "notes": verdict.notes}
         print_json(said | {"sha256": verdict.seal.sha256, "results": recomputed.statement if recomputed else None})
     elif verdict.problems or recomputed is None:
-        out.print(f"FAILED: {bundle} does not hold.", style="bold red")
+        out.print(f"FAILED: {verdict.path} does not hold.", style="bold red")
         _print_problems(verdict.problems)
     else:
         own = recomputed.statement
@@ -185,16 +204,36 @@ def verify(
         raise typer.Exit(1)
 
 
-def _after_sealing(site: "Site", made: "SealStatus", dry_run: bool) -> None:
-    from cogenledger.plant.declarations import unmet_conditions
+def _make_seal(site: "Site", order: "SealOrder", dry_run: bool, as_json: bool) -> None:
+    from cogenledger.services.seals import seal_now
     from cogenledger.services.signing_keys import signing_problem
 
-    for warning in unmet_conditions(site.plant, made.counted_from, made.last):
+    with _showing_stages() as watcher:
+        made = seal_now(site, order, dry_run, watcher)
+    _print_seal(made, dry_run, as_json)
+    for warning in made.warnings:
         err.print(f"Warning: {warning}")
     if problem := signing_problem(site):
         err.print(f"The seal {'would not be' if dry_run else 'is not'} signed. {problem}")
     if not dry_run:
         send_notices(site)
+
+
+@contextmanager
+def _showing_stages() -> Iterator[Callable[[str, float], None]]:
+    """A progress bar with the stage. Where there is no terminal, each stage gets a line."""
+    from rich.progress import Progress
+
+    with Progress(console=err, transient=True, disable=not err.is_terminal) as bar:
+        task, shown = bar.add_task("Sealing", total=1), set[str]()
+
+        def show(stage: str, done: float) -> None:
+            bar.update(task, description=stage, completed=done)
+            if stage not in shown and not err.is_terminal:
+                shown.add(stage)
+                err.print(f"{done:4.0%} {stage}")
+
+        yield show
 
 
 def _print_seal(made: "SealStatus", dry_run: bool, as_json: bool) -> None:
@@ -224,18 +263,16 @@ def create(
     plant: PlantOption = None,
     data_dir: DataDirOption = None,
     database_url: DatabaseOption = None,
+    reread: Reread = False,
 ) -> None:
     """Seal the next monitoring period. This cannot be undone."""
     from cogenledger.ingest.moments import parse_day
     from cogenledger.jobs.site import system_user
-    from cogenledger.services.seals import seal_period
+    from cogenledger.services.seals import SealOrder
 
-    start, end = days(first, None)[0], parse_day(last)
+    order = SealOrder(system_user(), parse_day(last), days(first, None)[0], reason=reason, reread=reread)
     with opened(plant, data_dir, database_url, "refuse") as site:
-        with progress_bar("Sealing") as progress:
-            made = seal_period(site, end, system_user(), first=start, reason=reason, dry_run=dry_run, progress=progress)
-        _print_seal(made, dry_run, as_json)
-        _after_sealing(site, made, dry_run)
+        _make_seal(site, order, dry_run, as_json)
 
 
 @seal.command()
@@ -247,16 +284,45 @@ def restate(
     plant: PlantOption = None,
     data_dir: DataDirOption = None,
     database_url: DatabaseOption = None,
+    reread: Reread = False,
 ) -> None:
     """Seal a sealed period again, with what is known now. The old seal stays."""
     from cogenledger.jobs.site import system_user
-    from cogenledger.services import seals as sealing
+    from cogenledger.services.seals import SealOrder
 
+    order = SealOrder(system_user(), restates=number, reason=reason, reread=reread)
     with opened(plant, data_dir, database_url, "refuse") as site:
-        with progress_bar("Sealing") as progress:
-            made = sealing.restate(site, number, system_user(), reason, dry_run=dry_run, progress=progress)
-        _print_seal(made, dry_run, as_json)
-        _after_sealing(site, made, dry_run)
+        _make_seal(site, order, dry_run, as_json)
+
+
+@seal.command()
+def jobs(
+    as_json: JsonOption = False,
+    plant: PlantOption = None,
+    data_dir: DataDirOption = None,
+    database_url: DatabaseOption = None,
+) -> None:
+    """Show how far a seal that is being made has come, and how the earlier jobs ended."""
+    from cogenledger.services.seal_jobs import list_jobs
+
+    with opened(plant, data_dir, database_url) as site:
+        listed, zone = list_jobs(site), site.plant.zone
+    if as_json:
+        return print_json({"jobs": listed})
+    rows: list[list[object]] = [
+        [
+            job.id,
+            f"{job.started_at.astimezone(zone):%Y-%m-%d %H:%M}",
+            job.author,
+            f"restate seal {job.restates}" if job.restates else f"seal up to {job.last}",
+            f"{job.state}, {job.progress:.0%}" if job.state == "running" else job.state,
+            job.message,
+        ]
+        for job in listed
+    ]
+    if not rows:
+        return out.print("No sealing job has run.")
+    return print_table(["Job", "Started", "By", "Task", "State", "What happened"], rows)
 
 
 def _since(status: "SealStatus") -> str:

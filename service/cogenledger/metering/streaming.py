@@ -5,6 +5,7 @@ drops the readings before it.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,18 @@ class MeterData:
     measured_until: int
 
 
+class ResumePoint(NamedTuple):
+    """Where a roll-up can go on. No reading after `read_us` can change the hours before `final_us`.
+
+    The hours from there on need the readings from `since_us`.
+    """
+
+    since_us: int
+    final_us: int
+    read_us: int
+    measured_until: int
+
+
 class StreamingRollUp:
     """Builds the hours from `start_us` to `end_us`, from readings that are fed to it in pieces.
 
@@ -50,6 +63,18 @@ class StreamingRollUp:
         self._spans: list[Span] = []
         self._final_us = self._measured_until = MIN_TIME_US
         self._next_try = 0
+        #: The time of the last reading that it was fed.
+        self.read_us = MIN_TIME_US
+
+    def resume(self, point: ResumePoint) -> None:
+        """Build only the hours after a point of an earlier roll-up. Call this before the first reading."""
+        self.since_us, self._final_us, self.read_us, self._measured_until = point
+
+    def resume_point(self) -> ResumePoint:
+        """The latest point that the readings so far allow."""
+        self._advance()
+        self._next_try = 2 * len(self._times_us)
+        return ResumePoint(self.since_us, self._final_us, self.read_us, self._measured_until)
 
     @property
     def has_enough(self) -> bool:
@@ -58,6 +83,7 @@ class StreamingRollUp:
 
     def feed(self, times_us: Ints, values: Floats) -> None:
         """Take the next readings, in time order."""
+        self.read_us = int(times_us.max(initial=self.read_us))
         times_us, values = without(times_us, values, self._left_out)
         if self._meter.kind == "counter" and len(times_us):
             keep = self._thin(times_us, values)

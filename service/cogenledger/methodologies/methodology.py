@@ -12,6 +12,12 @@ from cogenledger.plant.roles import Use
 from cogenledger.plant.values import Problem
 
 
+class ApplicabilityWarning(str):
+    """A warning that the methodology may not apply to the plant, or that one of its limits could not be checked."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True)
 class Methodology:
     """One version of a methodology. Once it is released, its results must not change, because seals rest on them."""

@@ -48,9 +48,20 @@ def assess_hours(
     evidence: Evidence, last: date, series: Mapping[str, Series], spans: Mapping[str, Sequence[Span]]
 ) -> list[DatedFinding]:
     """The findings up to a day, straight from the meters' hours and spans."""
+    return assess_quality(evidence, summarise_years(evidence, last, series, spans))
+
+
+def summarise_years(
+    evidence: Evidence,
+    last: date,
+    series: Mapping[str, Series],
+    spans: Mapping[str, Sequence[Span]],
+    known: Sequence[YearSummary] = (),
+) -> list[YearSummary]:
+    """The summary of each of the `checked_years`. The hours of the first years are not needed if those are `known`."""
     bridged = {name: [each for each in own if each.kind == "bridged"] for name, own in spans.items()}
-    years = [summarise_year(evidence, *year, series, bridged) for year in checked_years(evidence.plant, last)]
-    return assess_quality(evidence, years)
+    years = checked_years(evidence.plant, last)[len(known) :]
+    return [*known, *(summarise_year(evidence, *year, series, bridged) for year in years)]
 
 
 def assess_quality(evidence: Evidence, years: Sequence[YearSummary]) -> list[DatedFinding]:

@@ -6,6 +6,8 @@ from datetime import date
 from pydantic import BaseModel, Field
 
 from cogenledger.methodologies.additionality.evidence import missing_records
+from cogenledger.methodologies.checks import plant_warnings
+from cogenledger.methodologies.methodology import ApplicabilityWarning
 from cogenledger.plant.declarations import customers_counted
 from cogenledger.plant.values import add_months
 from cogenledger.reports.documents.monitoring import cross_checks, meters, results
@@ -27,8 +29,6 @@ _PROJECT_KEYS = {
     "yearly_estimate": "yearly estimate of the design document",
     "monitoring_organisation": "account of who monitors, and how",
 }
-#: Words by which the tally's warnings about a methodology's conditions are told from its other warnings.
-_ON_APPLICABILITY = ("Applicability limit", "may not apply", "para 2 is not checked", "(AMS-II.H para 17)")
 
 
 class Missing(BaseModel):
@@ -118,7 +118,9 @@ def _figures(report: ReportData) -> Iterator[str]:
     for finding in report.statement.findings:
         if finding.state == "open":
             yield f"Finding {finding.id} has no answer: {finding.title}. See `cogenledger findings`."
-    yield from (each for each in report.tally.warnings if any(words in each for words in _ON_APPLICABILITY))
+    of_period = (message for _, last, message in report.calculation.warnings if last >= report.scope.days[0])
+    warnings = dict.fromkeys([*plant_warnings(report.plant), *of_period])
+    yield from (each for each in warnings if isinstance(each, ApplicabilityWarning))
     if (compared := against_estimate(report)) and compared.exceeds and not compared.reasons:
         yield (
             f"The reduction is {compared.difference_t:,.2f} t above the estimate of {compared.estimate_t:,.2f} t. "

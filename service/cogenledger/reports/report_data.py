@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from cogenledger.errors import NotFoundError, UserError
+from cogenledger.metering.records import Records
 from cogenledger.metering.streaming import MeterData
 from cogenledger.metering.time import ONE_DAY, day_end_us, day_start_us, local_day, to_us
 from cogenledger.methodologies import ledger
@@ -17,8 +19,10 @@ from cogenledger.methodologies.cutoff import DataCutoff, data_cutoff
 from cogenledger.methodologies.explanation import figures_of
 from cogenledger.methodologies.figures import Figure
 from cogenledger.methodologies.tally import Totals, recompute
+from cogenledger.plant.declarations import unmet_conditions
 from cogenledger.plant.model import Plant
-from cogenledger.quality.assessment import assess_hours, last_checked_day
+from cogenledger.quality.assessment import assess_quality, last_checked_day, summarise_years
+from cogenledger.quality.days import YearSummary
 from cogenledger.quality.evidence import ConflictDay, Evidence, checked_meters
 from cogenledger.quality.findings import CHECKS_VERSION, DatedFinding, Tally, with_findings
 from cogenledger.reports.chain import claimed_t, sealed_periods
@@ -56,6 +60,11 @@ class Scope:
         return day_start_us(self.days[0], self.plant.zone), day_end_us(self.days[1], self.plant.zone)
 
     @cached_property
+    def records(self) -> Mapping[str, Records]:
+        """Each meter's records in force."""
+        return self.evidence.by_meter()
+
+    @cached_property
     def invoices(self) -> list[EvidenceRecord]:
         """The invoices that overlap the period."""
         start_us, end_us = self.edges_us
@@ -81,15 +90,18 @@ class Scope:
         )
         return [name for name in self.plant.meters if name in wanted]
 
-    def range_us(self, name: str) -> tuple[int, int]:
-        """The hours that are needed of a meter. A claim is cumulative, so they go back to the first counted day."""
-        plant, zone = self.plant, self.plant.zone
-        start_us, end_us = ledger.input_range(plant, plant.first_day, self.days[1], self.evidence.by_meter()[name])
+    def range_us(self, name: str, first: date | None = None) -> tuple[int, int]:
+        """The hours that are needed of a meter. A claim is cumulative, so they go back to the first counted day.
+
+        If the years before some crediting year are worked out already, `first` is its first day.
+        """
+        plant, zone, first = self.plant, self.plant.zone, first or self.plant.first_day
+        start_us, end_us = ledger.input_range(plant, first, self.days[1], self.records[name])
         for span in (each.span for each in self.invoices if name in plant.wiring.physical(each.meter)):
             start_us = min(start_us, day_start_us(local_day(span.start_us, zone), zone))
             end_us = max(end_us, day_end_us(local_day(span.end_us - 1, zone), zone))
         if self.origin.format > 1:
-            needed = self.known.hours_needed(name, plant.first_day, self.last_checked, self.evidence.by_meter()[name])
+            needed = self.known.hours_needed(name, first, self.last_checked, self.records[name])
             start_us, end_us = min(start_us, needed.start_us), max(end_us, needed.end_us)
         return start_us, end_us
 
@@ -101,6 +113,8 @@ class Inputs:
     meters: Mapping[str, MeterData]
     files: list[InputFile] = field(default_factory=list)
     readings: list[ReadingsFile] = field(default_factory=list)
+    #: The summaries of the first crediting years, if `meters` lacks their hours. They all end before the period.
+    years: Sequence[YearSummary] = ()
 
 
 @dataclass(frozen=True)
@@ -112,6 +126,8 @@ class ReportData:
     tally: Tally
     calculation: Calculation
     seal: Seal
+    #: The summary of each crediting year that was checked.
+    years: Sequence[YearSummary] = ()
 
     @property
     def plant(self) -> Plant:
@@ -128,9 +144,7 @@ class ReportData:
 
     @property
     def status(self) -> str:
-        own = self.statement
-        words = f"Seal {own.seal}" if own.seal else "Draft, not sealed"
-        return words + (f", restating seal {own.restates}" if own.restates else "") + ", provisional" * own.provisional
+        return self.statement.status
 
     @cached_property
     def figures(self) -> dict[str, Figure]:
@@ -165,38 +179,51 @@ def _groups(calculation: Calculation, skip: int, label: Callable[[date], str]) -
 
 def _cutoff(scope: Scope, meters: Mapping[str, MeterData]) -> DataCutoff:
     until = {name: data.measured_until for name, data in meters.items()}
-    cutoff = data_cutoff(scope.plant, until, scope.evidence.by_meter(), to_us(scope.origin.made_at))
+    cutoff = data_cutoff(scope.plant, until, scope.records, to_us(scope.origin.made_at))
     return replace(cutoff, as_of_us=min(cutoff.as_of_us, scope.edges_us[1]))
 
 
-def findings_in(scope: Scope, meters: Mapping[str, MeterData]) -> list[DatedFinding]:
-    """What this release's checks find in the days up to the end of a period."""
-    last = scope.last_checked
+def _summaries(scope: Scope, inputs: Inputs) -> list[YearSummary]:
+    last, meters = scope.last_checked, inputs.meters
     if last == scope.days[1]:
         last = last_checked_day(scope.plant, _cutoff(scope, meters).as_of_us)
     if missing := [name for name in checked_meters(scope.plant) if name not in meters]:
         raise UserError(f"It has no readings of {', '.join(missing)}.")
     series, spans = ({name: getattr(data, part) for name, data in meters.items()} for part in ("series", "spans"))
-    findings = assess_hours(scope.known, last, series, spans)
+    return summarise_years(scope.known, last, series, spans, inputs.years)
+
+
+def _findings_of(scope: Scope, years: Sequence[YearSummary]) -> list[DatedFinding]:
+    findings = assess_quality(scope.known, years)
     return [own for each in findings if (own := each.in_period(date.min, scope.days[1]) or each.in_period(*scope.days))]
 
 
-def _findings_to_state(scope: Scope, meters: Mapping[str, MeterData]) -> tuple[int, list[DatedFinding], float]:
-    """The version of the checks, their findings and the tonnes held back.
+def findings_in(scope: Scope, meters: Mapping[str, MeterData]) -> list[DatedFinding]:
+    """What this release's checks find in the days up to the end of a period."""
+    return _findings_of(scope, _summaries(scope, Inputs(meters)))
 
-    A seal that was made by earlier checks, or by none, keeps what it states. Later checks must not break it.
-    """
+
+class _Checked(NamedTuple):
+    checks_version: int
+    findings: list[DatedFinding]
+    held_back_t: float
+    years: Sequence[YearSummary] = ()
+
+
+def _findings_to_state(scope: Scope, inputs: Inputs) -> _Checked:
+    """A seal that was made by earlier checks, or by none, keeps what it states. Later checks must not break it."""
     origin, zone = scope.origin, scope.plant.zone
     if origin.format == 1:
-        return 0, [], 0.0
+        return _Checked(0, [], 0.0)
     if isinstance(origin, Statement) and origin.checks_version < CHECKS_VERSION:
         stated = [
             DatedFinding(each, local_day(to_us(each.start), zone), local_day(to_us(each.end) - 1, zone), [])
             for each in origin.findings
         ]
-        return origin.checks_version, stated, origin.held_back_t
-    findings = findings_in(scope, meters)
-    return CHECKS_VERSION, findings, sum((each.held_within_t(date.min, scope.days[1]) for each in findings), 0.0)
+        return _Checked(origin.checks_version, stated, origin.held_back_t)
+    findings = _findings_of(scope, years := _summaries(scope, inputs))
+    held_back_t = sum((each.held_within_t(date.min, scope.days[1]) for each in findings), 0.0)
+    return _Checked(CHECKS_VERSION, findings, held_back_t, years)
 
 
 def assess(scope: Scope, inputs: Inputs) -> ReportData:
@@ -207,11 +234,13 @@ def assess(scope: Scope, inputs: Inputs) -> ReportData:
     if first > (last := min(last, ledger.last_day(plant, cutoff.as_of_us))):
         raise NotFoundError(f"The figures reach only to {last}, so there is nothing to report from {first} on.")
 
-    checks_version, findings, held_back_t = _findings_to_state(scope, inputs.meters)
+    checks_version, findings, held_back_t, years = _findings_to_state(scope, inputs)
     tally = with_findings(recompute(plant, origin.plant_version, cutoff, origin.first, origin.last, series), findings)
     calculation = ledger.calculate(plant, first, last, series, cutoff.as_of_us)
     cumulative_t = tally.reductions_t
-    for start, end in ledger.years(plant, plant.first_day, first - ONE_DAY):
+    for known in inputs.years:
+        cumulative_t += float(known.reduction_t.sum())
+    for start, end in list(ledger.years(plant, plant.first_day, first - ONE_DAY))[len(inputs.years) :]:
         before = ledger.calculate(plant, start, min(end, first - ONE_DAY), series, cutoff.as_of_us)
         cumulative_t += float(before.daily(before.reduction)[(start - before.days.days[0]).days :].sum())
     months = _groups(calculation, (first - calculation.days.days[0]).days, month)
@@ -234,6 +263,7 @@ def assess(scope: Scope, inputs: Inputs) -> ReportData:
             "inputs_sha256": inputs_digest([*inputs.files, *inputs.readings]) if inputs.files else None,
             "files": inputs.files,
             "readings": inputs.readings,
+            "warnings": unmet_conditions(plant, plant.first_day, origin.last) if origin.format > 2 else [],
         }
     )
-    return ReportData(scope, inputs.meters, tally, calculation, Seal.parse(statement.text()))
+    return ReportData(scope, inputs.meters, tally, calculation, Seal.parse(statement.text()), years)

@@ -8,17 +8,18 @@ import json
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date, datetime, time
 from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstraints, model_validator
 
-from cogenledger.metering.time import MAX_TIME_US, MIN_TIME_US, ONE_DAY, from_us
+from cogenledger.metering.time import MAX_TIME_US, MIN_TIME_US, ONE_DAY, from_us, to_us
 from cogenledger.methodologies.tally import Totals
 from cogenledger.quality.findings import Finding
 
 #: Format 2 adds the findings, the tonnes that they hold back, the digests of the documents, and the signing key.
-FORMAT = 2
+#: Format 3 digests the readings day by day, so that a seal and its bundle can continue those before it.
+FORMAT = 3
 #: Tonnes that differ by less are the same. Rounding differs between machines by far less than this.
 TOLERANCE_T = 1e-4
 
@@ -43,6 +44,24 @@ class InputFile(Stored):
     sha256: Sha256
 
 
+class FirstReadings(Stored):
+    """The readings of a file that come before a UTC day: their number, and the file's digest if it ended with them."""
+
+    before: date
+    count: int = Field(ge=0)
+    sha256: Sha256
+
+    @property
+    def before_us(self) -> int:
+        return to_us(datetime.combine(self.before, time(), UTC))
+
+
+class Continuation(FirstReadings):
+    """First readings that the file of an earlier seal begins with too."""
+
+    seal: int = Field(ge=1)
+
+
 class ReadingsFile(InputFile):
     """Every reading that a meter had from `since` to `until`, both included. Null: no reading is left out there."""
 
@@ -50,12 +69,18 @@ class ReadingsFile(InputFile):
     since: Moment | None
     until: Moment | None
     count: int
+    settled: FirstReadings | None = Field(None, description="Where the next seal can continue this file's digest")
+    continues: Continuation | None = Field(None, description="What a period-only bundle leaves out of this file")
+
+    @property
+    def span_us(self) -> tuple[int, int]:
+        return to_us(self.since) if self.since else MIN_TIME_US, to_us(self.until) if self.until else MAX_TIME_US
 
 
 class Origin(Stored):
     """Who made a statement, when, and of what."""
 
-    format: Literal[1, 2] = 1
+    format: Literal[1, 2, 3] = 1
     seal: int | None = Field(None, description="The seal's number; null in a draft")
     restates: int | None = Field(None, description="The seal whose period this one states anew")
     first: date = Field(alias="from")
@@ -95,6 +120,13 @@ class Statement(Totals, Origin):
     readings: list[ReadingsFile]
     documents: list[InputFile] = Field([], description="The other files of its bundle. Format 1 covers none")
     signed_by: Sha256 | None = Field(None, description="The fingerprint of the key that signs it; null: not signed")
+    warnings: list[str] = Field(
+        [],
+        description="From format 3 on: the methodology's conditions that are declared not to hold on its claimed days",
+    )
+    checkpoint_sha256: Sha256 | None = Field(
+        None, description="The digest of the work that the site keeps for its next seal. A verifier has no use for it"
+    )
 
     model_config = Stored.model_config
 
@@ -109,6 +141,13 @@ class Statement(Totals, Origin):
         if self.checked_until and self.checked_until > self.made_at.date() + ONE_DAY:
             raise ValueError("it cannot have checked days that came after it was made")
         return self
+
+    @property
+    def status(self) -> str:
+        words = f"Seal {self.seal}" if self.seal else "Draft, not sealed"
+        return (
+            words + (f", restating seal {self.restates}" if self.restates else "") + ", provisional" * self.provisional
+        )
 
     def figures(self) -> dict[str, float]:
         """Every tonnage, by the name that a message gives it."""

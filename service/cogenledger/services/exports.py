@@ -17,9 +17,9 @@ from cogenledger.jobs.site import Site
 from cogenledger.metering.time import from_us
 from cogenledger.reports.documents.monitoring import write_report, write_report_pdf
 from cogenledger.reports.documents.workbook import write_workbook
-from cogenledger.reports.evidence.bundle import DOCUMENTS, BundleWriter
+from cogenledger.reports.evidence.bundle import DOCUMENTS, BundleWriter, can_be_period_only
 from cogenledger.reports.evidence.covering import Sink
-from cogenledger.reports.gather import RawInputs, assess_as_live, reopen, stored_hours
+from cogenledger.reports.gather import RawInputs, assess_as_live, copy_period, reopen, stored_hours
 from cogenledger.reports.report_data import ReportData
 from cogenledger.reports.statement import FORMAT, Origin, Seal, Statement
 from cogenledger.reports.stored_evidence import load_seals
@@ -42,12 +42,14 @@ class Request:
     """What to export: a seal, or a period of days.
 
     If the days are exactly a sealed period, its latest seal is exported. `draft` asks for today's figures instead.
+    `period_only` asks for a seal's bundle without what the bundles of the earlier seals hold.
     """
 
     first: date | None = None
     last: date | None = None
     seal: int | None = None
     draft: bool = False
+    period_only: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Exported:
     file_name: str
     #: Of a PDF: the characters that no font on this system could print.
     unprintable: tuple[str, ...] = ()
+    #: False also if a period-only bundle was asked for, and the seal has only a full one.
+    period_only: bool = False
 
 
 def export(
@@ -71,6 +75,11 @@ def export(
     with site.engine.connect() as connection:
         seals = load_seals(connection)
     number = _seal_asked_for(request, seals)
+    if request.period_only:
+        if kind != "zip" or number is None:
+            raise UserError("Only the evidence bundle of a seal can be period-only. Ask for a seal, as a .zip file.")
+        if can_be_period_only(seals[number - 1].statement):
+            return _period_only_bundle(site, seals[:number], target, progress)
     unprintable: list[str] = []
     with ExitStack() as stack:
         bundle = stack.enter_context(BundleWriter(target)) if kind == "zip" else None
@@ -83,8 +92,7 @@ def export(
                 if bundle:
                     _refuse_a_live_secret(connection, seals[number - 1])
                 report, problems = reopen(connection, seals[:number], sink or as_sealed, progress)
-            if problems:
-                raise ConflictError(f"Seal {number} cannot be rebuilt. {problems[0]} Run `cogenledger seal check`.")
+            _refuse_if_changed(number, problems)
         if bundle:
             report = bundle.finish(report)
         elif kind == "pdf" and not as_sealed:
@@ -92,9 +100,26 @@ def export(
         elif not as_sealed:
             (write_workbook if kind == "xlsx" else write_report)(report, target)
     own = report.statement
+    return Exported(own, own.status, report.seal.sha256, f"{_file_stem(own)}.{kind}", tuple(unprintable))
+
+
+def _period_only_bundle(site: Site, chain: list[Seal], target: IO[bytes], progress: Progress | None) -> Exported:
+    seal, own = chain[-1], chain[-1].statement
+    with BundleWriter(target) as bundle, site.engine.connect() as connection:
+        _refuse_a_live_secret(connection, seal)
+        _refuse_if_changed(len(chain), copy_period(connection, chain, bundle.open, progress))
+        bundle.finish_period_only(seal)
+    return Exported(own, own.status, seal.sha256, f"{_file_stem(own)}_period-only.zip", period_only=True)
+
+
+def _refuse_if_changed(number: int, problems: list[str]) -> None:
+    if problems:
+        raise ConflictError(f"Seal {number} cannot be rebuilt. {problems[0]} Run `cogenledger seal check`.")
+
+
+def _file_stem(own: Statement) -> str:
     name = re.sub(r"[^a-z0-9]+", "-", own.plant.lower())[:40].strip("-") or "plant"
-    file_name = f"{name}_{own.first}_{own.last}_{f'seal-{own.seal}' if own.seal else 'draft'}.{kind}"
-    return Exported(own, report.status, report.seal.sha256, file_name, tuple(unprintable))
+    return f"{name}_{own.first}_{own.last}_{f'seal-{own.seal}' if own.seal else 'draft'}"
 
 
 def draft_data(site: Site, first: date, last: date, progress: Progress | None = None) -> ReportData:

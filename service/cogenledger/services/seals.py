@@ -12,16 +12,19 @@ from cogenledger.alerts.notices import queue_notice
 from cogenledger.errors import ConflictError, NotFoundError, UserError
 from cogenledger.jobs.catch_up import Progress, catch_up
 from cogenledger.jobs.future_readings import leave_out_future_readings, require_right_clock
+from cogenledger.jobs.sealing import RunningJob, SealProgress, Watcher
 from cogenledger.jobs.site import Site
 from cogenledger.metering.time import ONE_DAY, from_us
 from cogenledger.methodologies.tally import Totals
-from cogenledger.plant.declarations import unmet_conditions
+from cogenledger.plant.model import Plant
 from cogenledger.quality.findings import Tally
 from cogenledger.reports import chain
+from cogenledger.reports.checkpoint.assessment import assess_for_seal
+from cogenledger.reports.checkpoint.stored import keep_only
 from cogenledger.reports.evidence.bundle import documents_of
 from cogenledger.reports.evidence.covering import cover
 from cogenledger.reports.evidence.signatures import SIGNATURE, key_files
-from cogenledger.reports.gather import RawInputs, assess_as_live, reopen
+from cogenledger.reports.gather import reopen
 from cogenledger.reports.report_data import ReportData
 from cogenledger.reports.statement import FORMAT, TOLERANCE_T, Origin, Seal, Statement, claimable_t
 from cogenledger.reports.stored_evidence import load_seals
@@ -30,7 +33,7 @@ from cogenledger.services.tally import open_ledger
 from cogenledger.store import audit, seals
 from cogenledger.store import ledger as stored
 from cogenledger.store.ledger_findings import load_findings
-from cogenledger.store.locks import Lock, holding, last_entry
+from cogenledger.store.locks import Lock, holding, is_held, last_entry
 
 MAX_REASON = 2000
 
@@ -67,6 +70,31 @@ def last_sealable_day(site: Site) -> date:
     return min(site.today() - ONE_DAY, site.plant.period.last_day)
 
 
+@dataclass(frozen=True)
+class SealOrder:
+    """What to seal: the days from the end of the last seal to `last`, or the period of the seal that it `restates`.
+
+    `first`, if given, must be the first of those days. `reread` reads every reading again, whatever earlier seals read.
+    """
+
+    author: str
+    last: date | None = None
+    first: date | None = None
+    restates: int | None = None
+    reason: str | None = None
+    reread: bool = False
+
+    def __post_init__(self) -> None:
+        reason = (self.reason or "").strip() or None
+        object.__setattr__(self, "reason", reason)
+        if (self.last is None) == (self.restates is None) or (self.first and not self.last):
+            raise UserError("Give either the last day to seal, or the number of a seal to restate.")
+        if self.restates is not None and not reason:
+            raise UserError("A restatement needs a reason.")
+        if reason and (len(reason) > MAX_REASON or not "".join(reason.split()).isprintable()):
+            raise UserError(f"The reason must be printable text of at most {MAX_REASON:,} characters.")
+
+
 def seal_period(
     site: Site,
     last: date,
@@ -81,65 +109,80 @@ def seal_period(
 
     `dry_run` stores nothing, and does not insist on a reason.
     """
-    return _seal(site, (first, last), author, reason, dry_run, progress)
+    return seal_now(site, SealOrder(author, last, first, reason=reason), dry_run, _in_steps(progress))
 
 
 def restate(
     site: Site, number: int, author: str, reason: str, *, dry_run: bool = False, progress: Progress | None = None
 ) -> SealStatus:
     """Seal a sealed period again, with what is known now. The old seal stays."""
-    if not reason.strip():
-        raise UserError("A restatement needs a reason.")
-    return _seal(site, number, author, reason, dry_run, progress)
+    return seal_now(site, SealOrder(author, restates=number, reason=reason), dry_run, _in_steps(progress))
 
 
-def _seal(
-    site: Site,
-    what: tuple[date | None, date] | int,
-    author: str,
-    reason: str | None,
-    dry_run: bool,
-    progress: Progress | None,
-) -> SealStatus:
-    reason = (reason or "").strip() or None
-    if reason and (len(reason) > MAX_REASON or not "".join(reason.split()).isprintable()):
-        raise UserError(f"The reason must be printable text of at most {MAX_REASON:,} characters.")
+def _in_steps(progress: Progress | None) -> Watcher | None:
+    return (lambda _stage, done: progress(round(100 * done), 100)) if progress else None
+
+
+def seal_now(site: Site, order: SealOrder, dry_run: bool = False, watcher: Watcher | None = None) -> SealStatus:
+    """Make a seal, and return when it is stored. It is a job like any other, so others can see how far it is."""
+    refuse_early(site, order)
+    if dry_run:
+        return make_seal(site, order, SealProgress(watcher), dry_run=True)
+    with RunningJob(site, order.author, order.last, order.restates, watcher) as job:
+        return make_seal(site, order, job)
+
+
+def refuse_early(site: Site, order: SealOrder) -> None:
+    """Refuse what needs no look at the readings. While another seal is being made, its outcome decides."""
     site.sync()
+    with site.engine.connect() as connection:
+        if not is_held(connection, Lock.SEALS):
+            _period(site, site.plant, order, load_seals(connection))
+
+
+def _period(site: Site, plant: Plant, order: SealOrder, earlier: list[Seal]) -> tuple[date, date]:
+    """The days to seal. Raises if they cannot come next."""
+    if order.last is None:
+        old = numbered(earlier, order.restates or 0).statement
+        period = old.first, old.last
+    else:
+        period = order.first or chain.next_day(earlier, plant.first_day), order.last
+    if problem := chain.succession_problem(earlier, period, order.restates, plant.period.number, plant.first_day):
+        raise ConflictError(problem)
+    if broken := next(chain.chain_problems(earlier), None):
+        raise ConflictError(f"The stored seals are damaged. {broken} Restore them from a backup.")
+    if period[1] > (latest := last_sealable_day(site)):
+        raise UserError(f"Only days that are over and in the crediting period can be sealed: {latest} at most.")
+    return period
+
+
+def make_seal(site: Site, order: SealOrder, job: SealProgress, *, dry_run: bool = False) -> SealStatus:
+    """A job's work. All that it stores is in one transaction, so it leaves a whole seal or nothing."""
     leave_out_future_readings(site)
-    catch_up(site, progress)
+    catch_up(site, job.steps_of("updating"))
     with holding(site.engine, Lock.SEALS) as connection:
         earlier, in_force = load_seals(connection), site.follow(connection)
-        plant, restates = in_force.plant, what if isinstance(what, int) else None
-        if isinstance(what, int):
-            old = numbered(earlier, what).statement
-            first, last = old.first, old.last
-        else:
-            first, last = what[0] or chain.next_day(earlier, plant.first_day), what[1]
-        if problem := chain.succession_problem(earlier, (first, last), restates, plant.period.number, plant.first_day):
-            raise ConflictError(problem)
-        if broken := next(chain.chain_problems(earlier), None):
-            raise ConflictError(f"The stored seals are damaged. {broken} Restore them from a backup.")
-        if last > (latest := last_sealable_day(site)):
-            raise UserError(f"Only days that are over and in the crediting period can be sealed: {latest} at most.")
-
+        number, (first, last) = len(earlier) + 1, _period(site, in_force.plant, order, earlier)
         require_right_clock(site, connection)
         origin = Origin.model_validate(
-            {"format": FORMAT, "seal": len(earlier) + 1, "restates": restates, "from": first, "to": last}
-            | {"author": author, "reason": reason, "made_at": from_us(site.now_us()), "entry": last_entry(site.engine)}
+            {"format": FORMAT, "seal": number, "restates": order.restates, "from": first, "to": last}
+            | {"author": order.author, "reason": order.reason}
+            | {"made_at": from_us(site.now_us()), "entry": last_entry(site.engine)}
             | {"plant_version": in_force.version, "software_version": cogenledger.__version__}
         )
-        report = assess_as_live(
-            connection, origin, earlier, lambda scope: RawInputs(connection, scope, progress=progress).read()
-        )
+        progress = job.steps_of("reading", then="calculating")
+        report = assess_for_seal(site, connection, origin, earlier, progress, reread=order.reread)
         seal = report.seal
         if not dry_run:
-            if seal.statement.provisional and not reason:
+            if seal.statement.provisional and not order.reason:
                 why = " ".join(seal.statement.provisional_reasons)
                 raise ConflictError(f"The period is provisional. {why} To seal it all the same, give a reason.")
-            seal = _store(site, connection, report, len(earlier) + 1)
+            job.advance("writing")
+            seal = _store(site, connection, report, number)
             detail = origin.model_dump(mode="json", include={"first", "last", "restates", "reason"})
-            action = "seal.restate" if restates else "seal.create"
-            audit.log(connection, author, action, f"seal {origin.seal}", sha256=seal.sha256, **detail)
+            action = "seal.restate" if order.restates else "seal.create"
+            audit.log(connection, order.author, action, f"seal {number}", sha256=seal.sha256, **detail)
+            job.succeed(connection, number)
             connection.commit()
     return _status(seal, None, None)
 
@@ -158,11 +201,12 @@ def _store(site: Site, connection: Connection, report: ReportData, number: int) 
         with sink(SIGNATURE) as write:
             write(signer.private.sign(seal.text.encode()))
     seals.add_seal(connection, seals.StoredSeal(number, seal.sha256, seal.text))
+    keep_only(connection, statement.checkpoint_sha256)
     lines = [
         f"Digest: {seal.sha256}",
         f"{report.status}. It covers {statement.first} to {statement.last}, and claims {statement.claimable_t:,} t.",
         f"Signed by the key {signer.fingerprint}." if signer.private else f"It is NOT SIGNED. {signer.problem}",
-        *unmet_conditions(report.plant, statement.counted_from, statement.last),
+        *statement.warnings,
         "Keep this message off site. `cogenledger verify --digest` checks the seal's bundle against it.",
     ]
     queue_notice(site, connection, f"Seal {number}: {statement.first} to {statement.last}", lines)

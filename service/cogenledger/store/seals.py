@@ -7,12 +7,13 @@ from datetime import datetime
 from itertools import count
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import ARRAY, Connection, Text, all_, delete, literal, select
+from sqlalchemy.dialects.postgresql import insert
 
 from cogenledger.metering.time import MIN_TIME_US
 from cogenledger.store import dirty, stored_readings
 from cogenledger.store.sql import run
-from cogenledger.store.tables import IMPORTS, SEAL_FILES, SEALS
+from cogenledger.store.tables import CHECKPOINT_PARTS, IMPORTS, SEAL_FILES, SEALS
 
 _PIECE_BYTES = 1 << 20
 
@@ -61,6 +62,23 @@ def read_file(connection: Connection, seal: int, path: str) -> Iterator[bytes]:
         if (content := connection.scalar(query.where(SEAL_FILES.c.piece == piece))) is None:
             return
         yield zlib.decompress(content)
+
+
+def add_checkpoint_part(connection: Connection, sha256: str, content: bytes) -> None:
+    """It takes the place of a part of that name, which may have been damaged."""
+    statement = insert(CHECKPOINT_PARTS).values(sha256=sha256, content=content)
+    connection.execute(
+        statement.on_conflict_do_update(index_elements=["sha256"], set_={"content": statement.excluded.content})
+    )
+
+
+def checkpoint_part(connection: Connection, sha256: str) -> bytes | None:
+    query = select(CHECKPOINT_PARTS.c.content).where(CHECKPOINT_PARTS.c.sha256 == sha256)
+    return connection.execute(query).scalar()
+
+
+def keep_checkpoint_parts(connection: Connection, kept: list[str]) -> None:
+    connection.execute(delete(CHECKPOINT_PARTS).where(CHECKPOINT_PARTS.c.sha256 != all_(literal(kept, ARRAY(Text)))))
 
 
 def withdrawn_imports(connection: Connection, entry: int | None) -> list[dict[str, Any]]:

@@ -43,6 +43,7 @@ PAGE_SECTIONS = {
     "plant_version.html": "plant-file.md#changing-the-file",
     "reports.html": "operation.md#at-the-end-of-a-monitoring-period",
     "seal.html": "verification.md#seals-and-claims",
+    "seal_job.html": "verification.md#sealing-is-a-job",
     "sign_in.html": "operation.md#signing-in",
     "source.html": "devices.md#probe-a-source-in-the-browser",
     "sources.html": "devices.md#probe-a-source-in-the-browser",

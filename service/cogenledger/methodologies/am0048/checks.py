@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from cogenledger.metering import if97
 from cogenledger.metering.steam import vapour_enthalpy
+from cogenledger.methodologies.methodology import ApplicabilityWarning
 from cogenledger.plant.am0048 import AnySupply
 from cogenledger.plant.model import Plant
 from cogenledger.plant.values import Problem
@@ -28,7 +29,7 @@ def steam_problems(plant: Plant) -> Iterator[Problem]:
 def customer_warnings(plant: Plant) -> Iterator[str]:
     if not any(customer.steam or customer.hot_water for customer in plant.customers.values()):
         lacking = "no customer that takes heat" if plant.customers else "no customer and no heat"
-        yield (
+        yield ApplicabilityWarning(
             f"AM0048 applies to cogeneration that supplies heat and electricity to customers, but this plant has "
             f"{lacking}. The methodology may not apply. Add the `steam` or `hot_water` that it supplies under "
             "`customers`."

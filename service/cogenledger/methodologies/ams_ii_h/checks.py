@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from cogenledger.methodologies.ams_ii_h.baseline_fuels import is_coal_or_petroleum
 from cogenledger.methodologies.ams_ii_h.emissions import MORE_OUTPUT_ALLOWED
+from cogenledger.methodologies.methodology import ApplicabilityWarning
 from cogenledger.plant.ams_ii_h import Electricity
 from cogenledger.plant.model import Plant
 
@@ -12,7 +13,7 @@ def utility_warnings(plant: Plant) -> Iterator[str]:
     utility = plant.utility
     assert utility is not None
     if not (utility.steam or utility.hot_water or utility.cooling):
-        yield (
+        yield ApplicabilityWarning(
             "AMS-II.H applies to a utility that supplies heat or cooling as well as power (para 1), but this one "
             "supplies neither. The methodology may not apply. Add its `steam`, `hot_water` or `cooling`."
         )
@@ -24,15 +25,19 @@ def utility_warnings(plant: Plant) -> Iterator[str]:
             if carrier.capacity:
                 before = sum(unit.capacity.to(carrier.capacity.unit) for unit in carrier.displaces if unit.capacity)
                 if (more := carrier.capacity.number / before - 1) > MORE_OUTPUT_ALLOWED + 1e-9:
-                    yield (
+                    yield ApplicabilityWarning(
                         f"Applicability limit passed: the capacity for {words} is {more:.1%} above that displaced, "
                         "and AMS-II.H para 2 allows 5 %."
                     )
             elif carrier.baseline_output is None:
-                yield f"AMS-II.H para 2 is not checked for {words}: give its `capacity` or `baseline_output`."
+                yield ApplicabilityWarning(
+                    f"AMS-II.H para 2 is not checked for {words}: give its `capacity` or `baseline_output`."
+                )
         for unit in carrier.displaces if plant.programme_of_activities else ():
             if unit.scrapped is None and not getattr(unit, "grid", False):
-                yield f"{unit.name} has no `scrapped` record (AMS-II.H para 17). If it was moved, add `other_leakage`."
+                yield ApplicabilityWarning(
+                    f"{unit.name} has no `scrapped` record (AMS-II.H para 17). If it was moved, add `other_leakage`."
+                )
     if plant.programme_of_activities and plant.rules.only_coal_and_petroleum_deducted:
         displaced = {getattr(unit, "fuel", None) for _, carrier in utility.carriers() for unit in carrier.displaces}
         for name, fuel in plant.fuels.items():

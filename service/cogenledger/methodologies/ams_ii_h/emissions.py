@@ -12,6 +12,7 @@ from cogenledger.methodologies.calculation import Calculation, Line
 from cogenledger.methodologies.figures import Expr, Figure, figure, total
 from cogenledger.methodologies.inputs.combustion import FuelAmount, project_fuel
 from cogenledger.methodologies.inputs.metered import any_meter
+from cogenledger.methodologies.methodology import ApplicabilityWarning
 from cogenledger.plant.ams_ii_h import Cooling, Displaced, DisplacedChiller, DisplacedPower, Heat, Utility
 from cogenledger.plant.fuels import basis_of
 from cogenledger.plant.values import Quantity, listed
@@ -229,7 +230,7 @@ class UtilityEmissions:
         if unknown := [
             f.name for f in (*self.baseline_fuel, *burnt) if not calculation.plant.fuels[f.name].converts(f.basis, "TJ")
         ]:
-            message = f"AMS-II.H para 3a is not checked: give the `ncv` of {unknown[0]}."
+            message = ApplicabilityWarning(f"AMS-II.H para 3a is not checked: give the `ncv` of {unknown[0]}.")
             calculation.warnings.append((calculation.days.days[0], calculation.days.days[-1], message))
             return
         fuel_tj = total(fuel.to("TJ") for fuel in self.baseline_fuel) - total(fuel.to("TJ") for fuel in burnt)
@@ -243,7 +244,7 @@ class UtilityEmissions:
         for first, last in self.calculation.years:
             in_year = amount.value[(ordinals >= first.toordinal()) & (ordinals <= last.toordinal())].sum()
             if in_year > limit:
-                message = (
+                message = ApplicabilityWarning(
                     f"Applicability limit passed in the crediting year from {first}: {what} is {in_year:,.0f} "
                     f"{amount.unit}, and AMS-II.H {paragraph} allows {limit:,.0f}."
                 )

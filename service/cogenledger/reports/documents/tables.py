@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from cogenledger.metering.time import day_start_us, from_us, to_us
 from cogenledger.reports.report_data import ReportData
 
@@ -9,16 +11,19 @@ Rows = Iterator[list[str | float]]
 
 
 def hours(report: ReportData) -> Rows:
-    """Each hour in which a meter of the tally measured, from the first counted day: its total, or a gauge's mean."""
-    plant = report.plant
-    start_us, end_us = day_start_us(plant.first_day, plant.zone), to_us(report.statement.as_of)
+    """Each hour of the period in which a meter of the tally measured: its total, or a gauge's mean.
+
+    Before format 3, the table begins on the first counted day.
+    """
+    plant, own = report.plant, report.statement
+    start_us = report.scope.edges_us[0] if own.format > 2 else day_start_us(plant.first_day, plant.zone)
     yield ["meter", "start", "value", "measured_s"]
     for name in sorted(plant.roles):
         series = report.meters[name].series
-        columns = series.starts_us.tolist(), series.values.tolist(), series.measured_s.tolist()
+        at = slice(*np.searchsorted(series.starts_us, [start_us, to_us(own.as_of)]))
+        columns = series.starts_us[at].tolist(), series.values[at].tolist(), series.measured_s[at].tolist()
         for time_us, value, measured_s in zip(*columns, strict=True):
-            if start_us <= time_us < end_us:
-                yield [name, from_us(time_us).astimezone(plant.zone).isoformat(), value, measured_s]
+            yield [name, from_us(time_us).astimezone(plant.zone).isoformat(), value, measured_s]
 
 
 def days(report: ReportData) -> Rows:

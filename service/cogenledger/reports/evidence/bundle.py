@@ -2,9 +2,11 @@
 
 import hashlib
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import IO, Literal, Self
+from typing import IO, Any, Literal, Self
+
+from pydantic import SerializerFunctionWrapHandler, model_serializer
 
 import cogenledger
 from cogenledger.csv_text import csv_pieces
@@ -13,7 +15,7 @@ from cogenledger.reports.documents.tables import TABLES
 from cogenledger.reports.documents.workbook import write_workbook
 from cogenledger.reports.evidence.covering import Make, Write, copied, cover, rendered
 from cogenledger.reports.report_data import ReportData
-from cogenledger.reports.statement import Sha256, Stored
+from cogenledger.reports.statement import Seal, Sha256, Statement, Stored
 
 MANIFEST, RESULTS, README = "manifest.json", "results.json", "README.txt"
 PLANT, RECORDS, WORKBOOK, REPORT = "plant.yaml", "records.json", "workbook.xlsx", "report.html"
@@ -43,12 +45,28 @@ To recompute it all from the raw readings, with no database, install cogenledger
 
 with the digest that you were given when the period was sealed. Add --key FINGERPRINT to check who signed it.
 """
+_README_FROM_FORMAT_3 = """
+If the manifest says "period_only", this bundle leaves out the readings, attachments and seals that earlier bundles
+hold. Keep those in the same folder, back to a full bundle.
+"""
 
 
 class Manifest(Stored):
-    format: Literal[1, 2] = 1
+    format: Literal[1, 2, 3] = 1
     software_version: str
+    #: Whether it leaves out what the bundles of the earlier seals hold.
+    period_only: bool = False
     files: dict[str, Sha256]
+
+    @model_serializer(mode="wrap")
+    def _as_released(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A full bundle does not say so, since a release that reads only earlier formats would refuse the key."""
+        return {name: value for name, value in serialize(self).items() if value or name != "period_only"}
+
+
+def can_be_period_only(statement: Statement) -> bool:
+    """The first seal has nothing to lean on, and the digests of formats 1 and 2 need every reading."""
+    return statement.format > 2 and (statement.seal or 0) > 1
 
 
 def seal_path(number: int) -> str:
@@ -58,7 +76,7 @@ def seal_path(number: int) -> str:
 def documents_of(report: ReportData) -> dict[str, Iterable[bytes]]:
     """The files of a bundle that are made from the report's data. Each is made when it is read."""
     return {
-        README: [_README.encode()],
+        README: [(_README + _README_FROM_FORMAT_3 * (report.statement.format > 2)).encode()],
         **{path: (piece.encode() for piece in csv_pieces(rows(report))) for path, rows in TABLES.items()},
         **{
             path: rendered(report, make)
@@ -104,16 +122,23 @@ class BundleWriter:
                     copied(blocks, write)
         elif not report.statement.documents:
             report = cover(report, documents_of(report), self.open)
-        texts = {seal_path(n): seal.text for n, seal in enumerate(report.scope.earlier, 1)}
-        for path, text in {RESULTS: report.seal.text, **texts}.items():
+        self._close(report.seal, report.scope.earlier, period_only=False)
+        return report
+
+    def finish_period_only(self, seal: Seal) -> None:
+        self._close(seal, [], period_only=True)
+
+    def _close(self, seal: Seal, earlier: Sequence[Seal], *, period_only: bool) -> None:
+        texts = {seal_path(n): each.text for n, each in enumerate(earlier, 1)}
+        for path, text in {RESULTS: seal.text, **texts}.items():
             with self.open(path) as write:
                 write(text.encode())
-        own = report.statement
+        own = seal.statement
         manifest = Manifest(
             format=own.format,
             software_version=own.software_version if own.format > 1 else cogenledger.__version__,
+            period_only=period_only,
             files=dict(sorted(self._digests.items())),
         )
         with self.open(MANIFEST) as write:
             write(manifest.text().encode())
-        return report

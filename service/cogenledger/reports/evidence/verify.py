@@ -1,18 +1,15 @@
 """Recomputes an evidence bundle from its raw readings, with no database and no trust in its results."""
 
-import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any, TypeVar
-
-from pydantic import BaseModel, ValidationError
 
 import cogenledger
-from cogenledger.errors import UserError, describe_invalid
+from cogenledger.errors import UserError
 from cogenledger.metering.streaming import MeterData, StreamingRollUp
-from cogenledger.metering.time import MAX_TIME_US, MIN_TIME_US, to_us
+from cogenledger.metering.time import to_us
 from cogenledger.methodologies.checks import methodology_problems
 from cogenledger.plant import document
 from cogenledger.plant.declarations import unmet_conditions
@@ -21,15 +18,14 @@ from cogenledger.plant.values import parse_quantity
 from cogenledger.quality.findings import CHECKS_VERSION
 from cogenledger.reports.chain import chain_problems
 from cogenledger.reports.documents.tables import TABLES
-from cogenledger.reports.evidence import bundle, comparing, covering, readings_csv, signatures
-from cogenledger.reports.evidence.archive import Archive, open_archive, printable
+from cogenledger.reports.evidence import bundle, comparing, readings_csv
+from cogenledger.reports.evidence.archive import printable
+from cogenledger.reports.evidence.earlier import BundleFile, EarlierBundles, opened
+from cogenledger.reports.evidence.opened import OpenedBundle
+from cogenledger.reports.evidence.readings_digest import digest_of
 from cogenledger.reports.evidence_records import EvidenceConflicts, EvidenceRecords
 from cogenledger.reports.report_data import Inputs, ReportData, Scope, assess, findings_in
-from cogenledger.reports.statement import FORMAT, ReadingsFile, Seal, Statement, differences, inputs_digest
-
-MAX_JSON_BYTES = 32_000_000
-MAX_SEALS_BYTES = 128_000_000
-Model = TypeVar("Model", bound=BaseModel)
+from cogenledger.reports.statement import ReadingsFile, Seal, Statement, differences
 
 
 @dataclass
@@ -41,6 +37,8 @@ class Verdict:
     notes: list[str] = field(default_factory=list)
     #: As recomputed, if the inputs could be read.
     report: ReportData | None = None
+    #: The bundle that the verdict is about.
+    path: Path | None = None
 
 
 def verify(
@@ -49,16 +47,20 @@ def verify(
     progress: Callable[[int, int], None] | None = None,
     *,
     key: str | None = None,
+    others: Sequence[Path] = (),
 ) -> Verdict:
     """`kept_sha256` is the digest of the bundle's seal, from off site, and `key` the fingerprint of a key of the site.
 
-    Raises if the file is no bundle at all.
+    `others` are more bundles of the same chain, in any order. The verdict is about the latest of them all. The earlier
+    bundles that it needs are also looked for in its folder. Raises if a file is no bundle at all.
     """
-    try:
-        with path.open("rb") as file, open_archive(file) as archive:
-            verdict = _Verifier(archive, progress).run(key)
-    except UserError as error:
-        raise type(error)(f"{path} is refused as an evidence bundle. {printable(str(error), 1000)}") from None
+    given = []
+    for each in dict.fromkeys([path, *others]):
+        with _refusal_naming(each):
+            given.append(BundleFile.at(each))
+    latest = max(given, key=lambda each: each.number)
+    with _refusal_naming(latest.path), opened(latest.path) as own_bundle:
+        verdict = _Verifier(own_bundle, latest, [each for each in given if each is not latest], progress).run(key)
     own = verdict.seal
     if kept_sha256 is None and key:
         verdict.notes.append(
@@ -80,127 +82,109 @@ def verify(
     return verdict
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(members := dict(pairs)) < len(pairs):
-        raise ValueError("a key is repeated")
-    return members
-
-
-def _parse(model: type[Model], text: str, path: str) -> Model:
+@contextmanager
+def _refusal_naming(path: Path) -> Iterator[None]:
     try:
-        data = json.loads(text, object_pairs_hook=_without_repeats)
-        if isinstance(data, dict) and isinstance(version := data.get("format"), int) and version > FORMAT:
-            raise UserError(f"{path} has format {version}, and this release reads up to {FORMAT}. Upgrade cogenledger.")
-        return model.model_validate_json(text)
-    except ValidationError as error:
-        raise UserError(f"{path} is malformed: {describe_invalid(error.errors())}") from None
-    except (ValueError, RecursionError) as error:
-        raise UserError(f"{path} is not valid JSON: {error}.") from None
+        yield
+    except UserError as error:
+        raise type(error)(f"{path} is refused as an evidence bundle. {printable(str(error), 1000)}") from None
+
+
+def _earlier_problems(file: BundleFile, chain: Sequence[Seal]) -> Iterator[str]:
+    """Why another bundle is not, file for file, that of one of a chain's seals."""
+    if not 1 <= file.number <= len(chain) or chain[file.number - 1].sha256 != file.seal.sha256:
+        yield "It is not of this chain of seals: it is a draft, is of another plant, or was changed."
+        return
+    before = chain[: file.number - 1]
+    try:
+        with opened(file.path) as own:
+            if own.stated.format == 1:
+                # Its digest does not cover its tables and documents, so they are compared with its readings.
+                yield from _Verifier(own, file, [], None).run(None, with_notes=False).problems
+                return
+            yield from own.digest_problems(before[-1] if before else None)
+            yield from (*own.extra_files(), *own.document_problems(), *own.signature_problems(None))
+            if not file.period_only and [each.text for each in own.earlier_seals()] != [each.text for each in before]:
+                yield "Its seals/ are not the seals before it."
+    except UserError as error:
+        yield str(error)
 
 
 class _Verifier:
-    def __init__(self, archive: Archive, progress: Callable[[int, int], None] | None) -> None:
-        self.archive, self.progress = archive, progress
-        if bundle.MANIFEST not in archive.sizes:
-            raise UserError(f"It has no {bundle.MANIFEST} at its top level.")
-        self.manifest = self._load(bundle.Manifest, bundle.MANIFEST)
-        self.seal = self._seal(bundle.RESULTS)
-        self.stated = self.seal.statement
-        self.digests = {path: archive.sha256(path) for path in archive.sizes if path != bundle.MANIFEST}
+    def __init__(
+        self,
+        own: OpenedBundle,
+        file: BundleFile,
+        others: Sequence[BundleFile],
+        progress: Callable[[int, int], None] | None,
+    ) -> None:
+        self.own, self.file, self.others, self.progress = own, file, others, progress
+        self.archive, self.manifest, self.digests = own.archive, own.manifest, own.digests
+        self.seal, self.stated = own.seal, own.stated
+        self.earlier = EarlierBundles(file, others)
 
-    def _load(self, model: type[Model], path: str) -> Model:
-        return _parse(model, self.archive.text(path, MAX_JSON_BYTES), path)
-
-    def _seal(self, path: str) -> Seal:
-        text = self.archive.text(path, MAX_JSON_BYTES)
-        return Seal(_parse(Statement, text, path), text)
-
-    def run(self, key: str | None) -> Verdict:
-        verdict = Verdict(self.seal, list(self._digest_problems()))
+    def run(self, key: str | None, *, with_notes: bool = True) -> Verdict:
+        verdict = Verdict(self.seal, path=self.file.path)
         try:
-            scope = self._scope()
-            verdict.problems += [*chain_problems([*scope.earlier, self.seal]), *self._scope_problems(scope)]
-            recomputed = assess(scope, Inputs(dict(self._meters(scope, verdict))))
-            verdict.problems += (f"{bundle.RESULTS}: {each}" for each in differences(self.stated, recomputed.statement))
-            # Documents that are made again show the recomputed figures, and a seal's digest only if it holds.
-            holds = not verdict.problems
-            verdict.report = replace(recomputed, seal=self.seal if holds else _unsealed(recomputed.statement))
-            for path, rows in TABLES.items():
-                verdict.problems += comparing.table_problems(self.archive, path, rows(recomputed))
-            verdict.problems += comparing.headline_problems(self.archive, self.stated)
+            self._recompute(verdict)
         except UserError as error:
             verdict.problems.append(str(error).replace("\n", " "))
         try:
-            verdict.problems += [*self._document_problems(), *self._signature_problems(key)]
+            verdict.problems += [*self.own.document_problems(), *self.own.signature_problems(key)]
         except UserError as error:
             verdict.problems.append(str(error))
-        if verdict.report and not verdict.problems:
+        if verdict.report and not verdict.problems and with_notes:
             verdict.notes += [*self._document_notes(verdict.report), *self._notes(verdict.report, key)]
         elif (release := self.stated.software_version) != cogenledger.__version__:
             verdict.notes.append(f"It was worked out by release {release}. If only figures differ, try that release.")
         return verdict
 
-    def _digest_problems(self) -> Iterator[str]:
-        for path in self.manifest.files | self.digests:
-            if path not in self.digests:
-                yield f"{path} is in the manifest, but missing."
-            elif path not in self.manifest.files:
-                yield f"{path} is not in the manifest."
-            elif self.digests[path] != self.manifest.files[path]:
-                yield f"{path} does not have the digest that the manifest gives."
-        inputs = [*self.stated.files, *self.stated.readings]
-        for each in inputs:
-            if self.digests.get(each.path) != each.sha256:
-                yield f"{each.path} is not the file that the results were computed from: its digest differs."
-        if inputs_digest(inputs) != self.stated.inputs_sha256:
-            yield f"{bundle.RESULTS}: inputs_sha256 is not the digest of the inputs that it lists."
+    def _recompute(self, verdict: Verdict) -> None:
+        seals = self.earlier.seals()
+        verdict.problems += [*self.own.digest_problems(seals[-1] if seals else None), *self.own.extra_files()]
+        verdict.problems += self._problems_of_others(seals)
+        if self.file.period_only and verdict.problems:
+            # Years of readings are not worth recomputing from files that are known to be wrong.
+            return
+        scope = self._scope(seals)
+        verdict.problems += [*chain_problems([*seals, self.seal]), *self._scope_problems(scope)]
+        recomputed = assess(scope, Inputs(dict(self._meters(scope, verdict))))
+        verdict.problems += (f"{bundle.RESULTS}: {each}" for each in differences(self.stated, recomputed.statement))
+        # Documents that are made again show the recomputed figures, and a seal's digest only if it holds.
+        holds = not verdict.problems
+        verdict.report = replace(recomputed, seal=self.seal if holds else _unsealed(recomputed.statement))
+        for path, rows in TABLES.items():
+            verdict.problems += comparing.table_problems(self.archive, path, rows(recomputed))
+        verdict.problems += comparing.headline_problems(self.archive, self.stated)
 
-    def _document_problems(self) -> Iterator[str]:
-        own, manifest = self.stated, self.manifest
-        if manifest.format != own.format or (own.format > 1 and manifest.software_version != own.software_version):
-            yield f"{bundle.MANIFEST} names another format or release than {bundle.RESULTS}."
-        for each in own.documents:
-            if each.path in self.digests and covering.shows_digest(each.path):
-                page = self.archive.blocks(each.path, comparing.MAX_REPORT_BYTES)
-                intact = covering.is_as_sealed(self.seal, each, page)
-            else:
-                intact = self.digests.get(each.path) == each.sha256
-            if not intact:
-                yield f"{each.path} is not the document that {bundle.RESULTS} covers: it was changed or removed."
+    def _readings(self, file: ReadingsFile, seals: Sequence[Seal]) -> Iterable[bytes]:
+        if self.file.period_only:
+            return self.earlier.readings(file, seals)
+        return self.archive.blocks(readings_csv.path_of(file.meter))
 
-    def _signature_problems(self, key: str | None) -> Iterator[str]:
-        def read(path: str) -> bytes:
-            return b"".join(self.archive.blocks(path, signatures.MAX_KEY_BYTES))
+    def _problems_of_others(self, seals: Sequence[Seal]) -> Iterator[str]:
+        """Every bundle that was given or is needed must be intact, and together they must hold the sealed readings."""
+        joined = [(each, self._readings(each, seals)) for each in self.stated.readings if self.file.period_only]
+        for other in {each.path: each for each in (*self.others, *self.earlier.used.values())}.values():
+            whose = f"{other.path.name}, the bundle of seal {other.number}" if other.number else other.path.name
+            yield from (f"{whose}: {each}" for each in _earlier_problems(other, [*seals, self.seal]))
+        for file, blocks in joined:
+            if digest_of(blocks) != file.sha256:
+                yield f"Together, the bundles do not hold the readings of {file.meter} that were sealed."
 
-        if self.stated.signed_by:
-            keys = signatures.sealed_keys(self.seal, read)
-            yield from signatures.signature_problems(self.seal, keys, read(signatures.SIGNATURE))
-            if key is not None and keys and (problem := signatures.trust_problem(keys, key)):
-                yield problem
-        elif key is not None:
-            yield (
-                "It is not signed, so --key cannot vouch for it. Check it with --digest. The bundle of any later "
-                "signed seal holds the statement of every seal before it in seals/, and so vouches for their digests."
-            )
-
-    def _scope(self) -> Scope:
+    def _scope(self, seals: Sequence[Seal]) -> Scope:
         plant = parse_plant(self.archive.text(bundle.PLANT, document.MAX_BYTES))
         plant = plant.under_rules(self.stated.accounting_rules)
         plant.document.refuse(methodology_problems(plant))
-        evidence = self._load(EvidenceRecords, bundle.RECORDS)
+        evidence = self.own.load(EvidenceRecords, bundle.RECORDS)
         for record in evidence.in_force("calibration"):
             try:
                 if (meter := plant.meters.get(record.meter)) and meter.calibration:
                     meter.error_size(parse_quantity(record.data["error"]))
             except ValueError as error:
                 raise UserError(f"{bundle.RECORDS}: record {record.id} does not fit its meter: {error}.") from None
-        paths: list[str] = []
-        while (path := bundle.seal_path(len(paths) + 1)) in self.archive.sizes:
-            paths.append(path)
-        if sum(self.archive.sizes[path] for path in paths) > MAX_SEALS_BYTES:
-            raise UserError(f"The earlier seals may have {MAX_SEALS_BYTES:,} bytes at most.")
-        conflicts = self._load(EvidenceConflicts, bundle.CONFLICTS).conflicts if self.stated.format > 1 else []
-        return Scope(self.stated, plant, evidence, [self._seal(path) for path in paths], conflicts)
+        conflicts = self.own.load(EvidenceConflicts, bundle.CONFLICTS).conflicts if self.stated.format > 1 else []
+        return Scope(self.stated, plant, evidence, seals, conflicts)
 
     def _scope_problems(self, scope: Scope) -> Iterator[str]:
         """What a statement could do to leave out a part of its period or of its inputs."""
@@ -210,18 +194,15 @@ class _Verifier:
         if own.seal and (to_us(own.made_at) < scope.edges_us[1] or scope.days != (own.first, own.last)):
             yield "It was sealed before its period was over, or has days that do not count."
         attached = {each.attachment: each.file_sha256 for each in scope.evidence.records if each.attachment}
+        # One that a period-only bundle leaves out was checked in the bundle that holds it.
+        digests = {each.path: each.sha256 for each in own.files if self.file.period_only} | self.digests
         for path, sha256 in attached.items():
-            if self.digests.get(path) != sha256:
+            if digests.get(path) != sha256:
                 yield f"{path} is not the file that was attached to its record."
         inputs = {bundle.PLANT, bundle.RECORDS, *attached, *(readings_csv.path_of(each.meter) for each in own.readings)}
         inputs |= {bundle.CONFLICTS} if own.format > 1 else set()
         for path in sorted(inputs ^ {each.path for each in (*own.files, *own.readings)}):
             yield f"{bundle.RESULTS}: its list of inputs is wrong about {path}."
-        seals = map(bundle.seal_path, range(1, len(scope.earlier) + 1))
-        known = {bundle.RESULTS, *seals, *inputs, *(each.path for each in own.documents)}
-        known |= {bundle.README, *bundle.FORMAT_1_DOCUMENTS, *TABLES} if own.format == 1 else set()
-        known |= {signatures.SIGNATURE} if own.signed_by else set()
-        yield from (f"{path} is no part of a bundle." for path in self.manifest.files if path not in known)
 
     def _meters(self, scope: Scope, verdict: Verdict) -> Iterator[tuple[str, MeterData]]:
         files = {each.meter: each for each in self.stated.readings}
@@ -235,16 +216,9 @@ class _Verifier:
 
     def _meter(self, scope: Scope, file: ReadingsFile, verdict: Verdict) -> MeterData:
         name, path, (start_us, end_us) = file.meter, readings_csv.path_of(file.meter), scope.range_us(file.meter)
-        since_us, until_us = (
-            to_us(file.since) if file.since else MIN_TIME_US,
-            to_us(file.until) if file.until else MAX_TIME_US,
-        )
-        roll_up, count, inside = (
-            StreamingRollUp(scope.plant, name, scope.evidence.by_meter()[name], start_us, end_us, since_us),
-            0,
-            True,
-        )
-        for times_us, values in readings_csv.decode(self.archive.blocks(path), path):
+        (since_us, until_us), count, inside = file.span_us, 0, True
+        roll_up = StreamingRollUp(scope.plant, name, scope.records[name], start_us, end_us, since_us)
+        for times_us, values in readings_csv.decode(self._readings(file, scope.earlier), path):
             roll_up.feed(times_us, values)
             count, inside = count + len(values), inside and since_us <= times_us[0] and times_us[-1] <= until_us
         if count != file.count or not inside:
@@ -266,6 +240,9 @@ class _Verifier:
         yield from _finding_notes(report)
         if own.reason:
             yield f"Reason given for the {'restatement' if own.restates else 'seal'}: {own.reason}"
+        if used := [each.path.name for _, each in sorted(self.earlier.used.items())]:
+            names = ", ".join(used if len(used) < 7 else [*used[:3], "...", *used[-2:]])
+            yield f"It is period-only, and was checked with {len(used)} earlier bundle(s): {names}."
         if earlier := report.scope.earlier:
             yield (
                 f"The {len(earlier)} earlier seal(s) chain up to it, and claim {own.claimed_before_t:,} t. Compare "

@@ -3,6 +3,7 @@
 from typing import get_args
 
 from fastapi import APIRouter, Response
+from fastapi.responses import JSONResponse, RedirectResponse
 
 from cogenledger.http_common.downloads import export_response
 from cogenledger.http_common.parameters import Id
@@ -10,7 +11,9 @@ from cogenledger.ingest.moments import parse_day
 from cogenledger.metering.time import ONE_DAY
 from cogenledger.methodologies.registry import TERM_NAMES
 from cogenledger.plant.declarations import unmet_conditions
+from cogenledger.reports.evidence.bundle import can_be_period_only
 from cogenledger.services import exports as export
+from cogenledger.services import seal_jobs
 from cogenledger.services import seals as sealing
 from cogenledger.services.readiness import check_readiness
 from cogenledger.services.signing_keys import signing_problem
@@ -37,6 +40,7 @@ def reports(context: Viewer) -> Response:
     return context.page(
         "reports.html",
         seals=sealing.list_seals(site)[::-1],
+        jobs=[each for each in seal_jobs.list_jobs(site, limit=1) if each.state != "done"],
         claims=claims,
         first=first,
         last=last,
@@ -70,26 +74,51 @@ def new_seal(context: Admin) -> Response:
     )
 
 
+def _seal(context: PageContext, order: sealing.SealOrder) -> Response:
+    """The dashboard's forms ask to `watch` the job. Without that, the answer waits for the seal."""
+    if context.text("watch"):
+        return RedirectResponse(f"/reports/seal-jobs/{seal_jobs.start_seal(context.site, order).id}", 303)
+    return _sealed(context, sealing.seal_now(context.site, order).seal, order.restates)
+
+
+def _sealed(context: PageContext, number: int | None, restates: int | None) -> Response:
+    what = f"Seal {restates} is restated. Keep the new" if restates else "The period is sealed. Keep its"
+    return context.done(f"{what} digest off site.", f"/reports/seals/{number}")
+
+
 @router.post("/reports/seals/new")
 def seal(context: Admin) -> Response:
     with context.attempt():
         first, last = parse_day(context.text("from")), parse_day(context.text("to"))
-        made = sealing.seal_period(context.site, last, context.user.name, first=first, reason=context.text("reason"))
-        return context.done("The period is sealed. Keep its digest off site.", f"/reports/seals/{made.seal}")
+        return _seal(context, sealing.SealOrder(context.user.name, last, first, reason=context.text("reason")))
     return reports(context)
+
+
+@router.get("/reports/seal-jobs/{job_id}")
+def one_job(job_id: Id, context: Viewer) -> Response:
+    job = seal_jobs.get_job(context.site, job_id)
+    return _sealed(context, job.seal, job.restates) if job.seal else context.page("seal_job.html", job=job)
+
+
+@router.get("/reports/seal-jobs/{job_id}/progress")
+def job_progress(job_id: Id, context: Viewer) -> Response:
+    job = seal_jobs.get_job(context.site, job_id)
+    return JSONResponse({"busy": job.state == "running", "progress": job.progress})
 
 
 @router.get("/reports/seals/{number}")
 def one_seal(number: Id, context: Viewer) -> Response:
-    return context.page("seal.html", seal=sealing.get_seal(context.site, number), terms=TERM_NAMES)
+    sealed = sealing.get_seal(context.site, number)
+    return context.page("seal.html", seal=sealed, terms=TERM_NAMES, period_only=can_be_period_only(sealed))
 
 
 @router.get("/reports/seals/{number}/download")
 def download_seal(number: Id, context: Viewer) -> Response:
-    return export_response(context.site, _kind(context), export.Request(seal=number), context.user.name)
+    period_only = bool(context.text("period_only"))
+    kind = "zip" if period_only and not context.text("kind") else _kind(context)
+    return export_response(context.site, kind, export.Request(seal=number, period_only=period_only), context.user.name)
 
 
 @router.post("/reports/seals/{number}/restatement")
 def restate(number: Id, context: Admin) -> Response:
-    made = sealing.restate(context.site, number, context.user.name, context.text("reason"))
-    return context.done(f"Seal {number} is restated. Keep the new digest off site.", f"/reports/seals/{made.seal}")
+    return _seal(context, sealing.SealOrder(context.user.name, restates=number, reason=context.text("reason")))

@@ -65,6 +65,11 @@ class Book:
         self.period = range(report.lead_in, len(self.days.days))
         #: The position of each day's first hour, and one more for the end.
         self.first_hours = np.searchsorted(self.days.hour_edges, self.days.day_edges).tolist()
+        #: A seal has one fixed row in place of the lead-in days, since the workbooks of earlier seals have those.
+        self.brings_forward = bool(report.lead_in and report.statement.seal and report.statement.format > 2)
+        #: How many of the calculation's first days, and of its first hours, have no row.
+        self.days_left_out = report.lead_in - 1 if self.brings_forward else 0
+        self.hours_left_out: int = self.first_hours[report.lead_in] if self.brings_forward else 0
         self._shown = {figure: shown(figure) for figure in self.layout.places}
         self._formats: dict[tuple[str, str], Any] = {}
 
@@ -132,8 +137,9 @@ class Book:
         if layout.places[figure].sheet in SCALAR_SHEETS:
             return Cell(float(figure.value), style, self._shown[figure], f"={layout.address(figure, '', seen_from)}")
         start, stop = (self.first_hours[each] if figure.hourly else each for each in (days.start, days.stop))
-        values, last = self.values(figure)[start:stop], str(FIRST_ROW + stop)
-        cells = layout.cells(figure, str(FIRST_ROW + start + 1), last, seen_from)
+        top = FIRST_ROW - (self.hours_left_out if figure.hourly else self.days_left_out)
+        values, last = self.values(figure)[start:stop], str(top + stop)
+        cells = layout.cells(figure, str(top + start + 1), last, seen_from)
         if figure.over == "sum":
             return Cell(float(values.sum()), style, self._shown[figure], f"=SUM({cells})")
         if figure.over == "last":

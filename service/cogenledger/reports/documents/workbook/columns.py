@@ -31,17 +31,19 @@ def _headings(book: Book, name: str, figures: list[Figure], first: str, second: 
     return sheet
 
 
-def _steps(book: Book, hourly: bool) -> Iterator[tuple[Cell, bool, dict[str, int]]]:
-    """Each row's time, whether it is in the period, and the rows that its formulas name."""
-    days, top = book.days, FIRST_ROW + 1
+def _steps(book: Book, hourly: bool) -> Iterator[tuple[int, Cell, bool, dict[str, int]]]:
+    """For each row: its position in the calculation, its time, whether it is in the period, and the rows it names."""
+    days, day_row, hour_row = book.days, FIRST_ROW + 1 - book.days_left_out, FIRST_ROW + 1 - book.hours_left_out
     if hourly:
-        for index, (start_us, day) in enumerate(zip(days.hour_edges.tolist(), days.day_of_hour.tolist(), strict=False)):
-            start = from_us(start_us).astimezone(book.report.plant.zone).isoformat(" ", "minutes")
-            yield Cell(start), day in book.period, {"r": top + index, "d": top + day}
+        for index in range(book.hours_left_out, len(days.day_of_hour)):
+            start = from_us(int(days.hour_edges[index])).astimezone(book.report.plant.zone).isoformat(" ", "minutes")
+            day = int(days.day_of_hour[index])
+            yield index, Cell(start), day in book.period, {"r": hour_row + index, "d": day_row + day}
         return
-    for index, each in enumerate(days.days):
-        hours = {"a": top + book.first_hours[index], "z": top + book.first_hours[index + 1] - 1}
-        yield Cell(each, shown=DAY), index in book.period, {"r": top + index, "p": top + index - 1, **hours}
+    for index in range(book.days_left_out, len(days.days)):
+        rows = {"r": day_row + index, "p": day_row + index - 1}
+        rows |= {"a": hour_row + book.first_hours[index], "z": hour_row + book.first_hours[index + 1] - 1}
+        yield index, Cell(days.days[index], shown=DAY), index in book.period, rows
 
 
 def write_steps(book: Book, name: str) -> None:
@@ -53,15 +55,17 @@ def write_steps(book: Book, name: str) -> None:
         values = book.values(figure)
         fixed = np.broadcast_to(book.layout.not_live.get(figure, False), len(values))
         columns.append((book.layout.formula(figure), values, fixed, shown(figure)))
-    for index, (time, counts, rows) in enumerate(_steps(book, hourly)):
+    for index, time, counts, rows in _steps(book, hourly):
         style = "text" if counts else "lead_in"
         cells = [time._replace(style=style), Cell("period" if counts else "lead-in", style)]
         for formula, values, fixed, number_format in columns:
-            if formula is None or fixed[index]:
+            if book.brings_forward and not counts:
+                cells.append(Cell(float(values[index]), "fixed", number_format))
+            elif formula is None or fixed[index]:
                 cells.append(Cell(float(values[index]), "fixed" if formula else "input", number_format))
             else:
                 cells.append(Cell(float(values[index]), style, number_format, formula.format_map(rows)))
-        book.write(sheet, FIRST_ROW + index, cells)
+        book.write(sheet, rows["r"] - 1, cells)
 
 
 def write_sums(book: Book, name: str, figures: list[Figure], *, daily: bool = False) -> None:

@@ -22,6 +22,10 @@ _NOTES = (
     "Not live either: the reduction before this period, the tonnes held back, the effects on Adjustments, and the "
     "Calendar's flags, which follow from the plant file's dates.",
 )
+_BROUGHT_FORWARD = (
+    "The days before the period are in the workbooks of earlier seals. The one lead-in row brings their running sums "
+    "forward as fixed values. A draft of the same days has every lead-in day as live formulas."
+)
 
 
 def write_summary(book: Book, contents: Mapping[str, str]) -> None:
@@ -87,7 +91,7 @@ def write_summary(book: Book, contents: Mapping[str, str]) -> None:
     paragraph(Cell("Input", "input"), "Change one, and every figure that depends on it follows.")
     paragraph("Formula", "Calculated from other cells.")
     paragraph(Cell("Fixed", "fixed"), "Calculated by cogenledger, and not live.")
-    for note in _NOTES:
+    for note in (*[_BROUGHT_FORWARD] * book.brings_forward, *_NOTES):
         paragraph(None, note)
     heading("Sheets")
     for name, text in contents.items():

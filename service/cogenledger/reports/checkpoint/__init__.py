@@ -1,0 +1,1 @@
+"""What a seal keeps of its work, so that the next seal need not read the same readings again."""
