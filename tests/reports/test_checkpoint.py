@@ -9,8 +9,11 @@ import pytest
 
 from cogenledger.errors import ConflictError
 from cogenledger.ingest.batches import store_columns
+from cogenledger.jobs import findings as live
+from cogenledger.jobs.catch_up import catch_up
 from cogenledger.metering.time import HOUR_US, day_start_us, from_us
 from cogenledger.quality import assessment
+from cogenledger.quality.years import summarise_year
 from cogenledger.reports import gather, report_data
 from cogenledger.reports.evidence import bundle
 from cogenledger.reports.statement import Origin
@@ -275,3 +278,26 @@ def test_a_seal_keeps_only_the_parts_that_it_needs(history):
     before = parts()
     plant.seal(1)
     assert parts() == before < 3 * len(METERS) + 3
+
+
+def test_a_new_process_checks_only_the_years_that_have_changed(history, make_site, monkeypatch):
+    plant, summarised = history(), []
+    plant.seal(500), plant.seal(1)
+    monkeypatch.setattr(
+        live, "summarise_year", lambda *given: summarised.append(given[1].year) or summarise_year(*given)
+    )
+
+    def in_a_new_process():
+        summarised.clear()
+        site = make_site(YEARS, database_url=plant.site.settings.database_url)
+        site.now_us = plant.site.now_us
+        catch_up(site)
+        return sorted(summarised), [each.kind for each in findings.list_findings(site)]
+
+    years, kinds = in_a_new_process()
+    assert (years, "invoice_mismatch" in kinds) == ([2024], False)
+    note(plant.site, "gas", "invoice", reference="A", total=40_000, **{"from": "2023-06-01", "to": "2023-06-10"})
+    for expected in ([2023, 2024], [2023, 2024], [2024]):
+        years, kinds = in_a_new_process()
+        assert (years, "invoice_mismatch" in kinds) == (expected, True)
+        add(plant.site, "power", [(us("2024-05-20T01:00Z") + plant.rng.randrange(HOUR_US), 1.0)])

@@ -6,6 +6,7 @@ from datetime import date
 from sqlalchemy import Connection
 
 from cogenledger.jobs.site import PlantVersion
+from cogenledger.jobs.year_summaries import StoredSummaries
 from cogenledger.metering.records import Records
 from cogenledger.metering.series import Series
 from cogenledger.metering.spans import Span
@@ -73,15 +74,16 @@ class FindingsUpdater:
             load_conflicts(connection, plant, last),
             sealed_periods(load_seals(connection), plant.period.number),
         )
-        summaries = {}
+        summaries, stored, unchanged = {}, StoredSummaries(connection), []
         for year in reversed(checked_years(plant, last)):
             needed = {name: evidence.hours_needed(name, *year, records[name]) for name in checked_meters(plant)}
             spans = set(needed.values())
             changed = any(
                 mark.start_us < span.end_us and mark.end_us >= span.start_us for mark in marks for span in spans
             )
-            if year in self._summaries and not changed:
-                summaries[year] = self._summaries[year]
+            unchanged += [] if changed else [year]
+            if not changed and (known := self._summaries.get(year) or stored.load(year)):
+                summaries[year] = known
                 continue
             series, silences = dict(hours_in_memory(year[0])), {}
             invoiced = plant.wiring.physical(*(each.meter for each in evidence.invoices_from(*year)))
@@ -94,5 +96,7 @@ class FindingsUpdater:
             if year not in calculated:
                 discard_all(calculated)
             summaries[year] = summarise_year(evidence, *year, series, silences, calculated.pop(year, None))
+        # A year that has just changed may well change again, so it is stored by a later pass.
+        stored.keep_only([summaries[year] for year in unchanged if year[1] < last])
         self._summaries = dict(sorted(summaries.items()))
         ledger_findings.replace_findings(connection, assess_quality(evidence, list(self._summaries.values())), state)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, bindparam, delete, select
 
 from cogenledger.quality.findings import DatedFinding, Finding, findings_in_period
-from cogenledger.store.tables import FINDINGS, FINDINGS_STATE
+from cogenledger.store.tables import FINDINGS, FINDINGS_STATE, YEAR_SUMMARIES
 
 _LOAD_STATE = select(FINDINGS_STATE.c.checked_until, FINDINGS_STATE.c.checks_version)
 _LOAD = (
@@ -48,3 +48,22 @@ def replace_findings(connection: Connection, findings: Sequence[DatedFinding], s
     ]
     if rows:
         connection.execute(FINDINGS.insert(), rows)
+
+
+def summarised_years(connection: Connection, made_by: str) -> set[date]:
+    """The first day of each year whose summary this release has stored."""
+    return set(connection.scalars(select(YEAR_SUMMARIES.c.first_day).where(YEAR_SUMMARIES.c.made_by == made_by)))
+
+
+def load_summary(connection: Connection, first: date) -> bytes:
+    query = select(YEAR_SUMMARIES.c.content).where(YEAR_SUMMARIES.c.first_day == first)
+    return bytes(connection.execute(query).scalar_one())
+
+
+def save_summary(connection: Connection, first: date, made_by: str, content: bytes) -> None:
+    connection.execute(delete(YEAR_SUMMARIES).where(YEAR_SUMMARIES.c.first_day == first))
+    connection.execute(YEAR_SUMMARIES.insert(), {"first_day": first, "made_by": made_by, "content": content})
+
+
+def keep_summaries(connection: Connection, firsts: Sequence[date]) -> None:
+    connection.execute(delete(YEAR_SUMMARIES).where(YEAR_SUMMARIES.c.first_day.not_in(firsts)))
