@@ -44,6 +44,8 @@ def encode(value: object) -> bytes:
 
 
 def decode(content: bytes) -> Any:
+    unpacked, offset = b"", 0
+
     def untagged(each: Any) -> Any:
         nonlocal offset
         if not isinstance(each, list):
