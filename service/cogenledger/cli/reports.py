@@ -47,7 +47,7 @@ _PROBLEMS_SHOWN = 60
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[IO[bytes]]:
+def replacing(path: Path) -> Iterator[IO[bytes]]:
     """Write to a temporary file, and move it to `path` only when it is complete."""
     if path.is_dir() or not path.parent.is_dir():
         raise UserError(f"{path} cannot be written: {'it is a' if path.is_dir() else 'there is no such'} folder.")
@@ -118,7 +118,7 @@ def report(
         raise UserError("--out must end in .xlsx (workbook), .pdf or .html (report), or .zip (bundle).")
     request = Request(*days(first, last), number, draft, period_only)
     with (
-        _replacing(path) as file,
+        replacing(path) as file,
         opened(plant, data_dir, database_url, "refuse") as site,
         progress_bar("Reading") as progress,
     ):
@@ -181,7 +181,7 @@ def verify(
     if rebuild and recomputed:
         rebuild.mkdir(parents=True, exist_ok=True)
         for name, make in DOCUMENTS.items():
-            with _replacing(rebuild / name) as file:
+            with replacing(rebuild / name) as file:
                 file.writelines(made_again(recomputed, name, make))
     if as_json:
         said = {"verified": not verdict.problems, "problems": verdict.problems, "notes": verdict.notes}

@@ -1,11 +1,13 @@
 """Answers that a client saves as a file."""
 
+import re
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import cache
 from itertools import chain, islice
 from typing import Any
+from urllib.parse import quote
 
 from fastapi.responses import Response, StreamingResponse
 from pydantic import TypeAdapter
@@ -28,6 +30,14 @@ def table_response(name: str, rows: Iterable[Iterable[object]]) -> Response:
     """Rows as a table. The first is its header."""
     headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
     return StreamingResponse(csv_pieces(rows), media_type="text/csv", headers=headers)
+
+
+def file_response(name: str, content: bytes, media_type: str) -> Response:
+    """A small file, whose name may be in any script. Old clients get `_` in place of what is not ASCII."""
+    plain = re.sub(r"[^A-Za-z0-9._-]", "_", name)
+    disposition = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name, safe='')}"
+    headers = {"Content-Disposition": disposition, "X-Content-Type-Options": "nosniff"}
+    return Response(content, media_type=media_type, headers=headers)
 
 
 @cache

@@ -40,6 +40,7 @@ class Allocation(BaseModel):
     electricity_t_per_mwh: float | None
     heat_t_per_mwh: float | None
     factors_measured_share: float = Field(description="The share of the period from which the two factors come")
+    scale: float = Field(description="The parts' factors are multiplied by it, so as not to exceed a fuel with no gap")
     parts: list[Part]
 
 
@@ -92,6 +93,12 @@ def allocate(sums: Sums) -> Allocation:
     measured_t, fuel_share = sums.total("co2"), sums.measured_share("co2")
     left_t = (measured_t or 0.0) - sum(each.co2_t or 0.0 for each in parts)
     left_t = 0.0 if abs(left_t) <= _ROUNDING * (measured_t or 0.0) else left_t
+    scale = 1.0
+    if left_t < 0 and measured_t and fuel_share > 1 - _ROUNDING:
+        # The hours that gave the factors were less efficient than the others, and no fuel is missing to explain it.
+        scale, left_t = measured_t / (measured_t - left_t), 0.0
+        for each in parts:
+            each.t_per_mwh, each.co2_t = (value and value * scale for value in (each.t_per_mwh, each.co2_t))
     if left_t > 0:
         parts.append(
             Part(
@@ -116,5 +123,6 @@ def allocate(sums: Sums) -> Allocation:
         electricity_t_per_mwh=of_electricity,
         heat_t_per_mwh=of_heat,
         factors_measured_share=sums.share("carbon"),
+        scale=scale,
         parts=parts,
     )

@@ -204,7 +204,8 @@ def _of_kind(spans: SpanColumns, kind: str) -> Ints:
 
 def _clipped(spans: Ints, start_us: int, end_us: int) -> Ints:
     parts: Ints = np.clip(spans, start_us, end_us)
-    return parts.compress(parts[:, 0] < parts[:, 1], axis=0)
+    has_length: Bools = parts[:, 0] < parts[:, 1]
+    return parts[has_length]
 
 
 def _gaps(meter: MeterStatus, measured: Ints, start_us: int, end_us: int, now_us: int) -> Ints:

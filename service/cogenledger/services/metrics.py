@@ -14,6 +14,7 @@ from cogenledger.metering.time import from_us, to_us
 from cogenledger.methodologies.registry import methodology_of
 from cogenledger.methodologies.tally import Totals
 from cogenledger.plant.alerts import SEVERITIES
+from cogenledger.services.customer_statements import customer_metrics
 from cogenledger.services.efficiency_metrics import efficiency_metrics
 from cogenledger.services.forecast_metrics import forecast_gauges, uncertainty_gauges
 from cogenledger.services.tally import default_period
@@ -38,7 +39,7 @@ def current_metrics(site: Site) -> list[Metric]:
     """Meter ages, backlogs, the roll-up's lag, open alerts and the tally, all as of one moment, and then efficiency."""
     with snapshot(site.engine) as connection:
         metrics = list(_Scrape(site, connection).collect())
-    return [*metrics, *(Metric(*each) for each in efficiency_metrics(site))]
+    return [*metrics, *(Metric(*each) for each in (*efficiency_metrics(site), *customer_metrics(site)))]
 
 
 def _labelled(name: str, text: str, labels: list[str], rows: Iterable[tuple[tuple[str, ...], float]]) -> Metric:

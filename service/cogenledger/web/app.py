@@ -9,6 +9,7 @@ from cogenledger.web.headers import PageHeaders
 from cogenledger.web.routes import (
     access,
     alerts,
+    customer_statements,
     entries,
     findings,
     forecast,
@@ -34,6 +35,7 @@ _MODULES = (
     findings,
     performance,
     forecast,
+    customer_statements,
     meters,
     trends,
     alerts,

@@ -13,6 +13,8 @@ PAGE_SECTIONS = {
     "audit.html": "operation.md#audit-log",
     "calibrations.html": "operation.md#calibration",
     "cogeneration.html": "efficiency.md#high-efficiency-cogeneration",
+    "customer_statement.html": "statements.md",
+    "customer_statements.html": "statements.md",
     "entries.html": "operation.md#entries",
     "entry_from_fields.html": "operation.md#entries",
     "entry_of_value.html": "fuels.md#values-that-arrive-by-post",
