@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime
 
 from benchmarks.plant import plant_text, readings
 from benchmarks.rig import Client, Rig, fill, report, seconds
+from cogenledger.jobs import after_ledger
 from cogenledger.jobs.catch_up import rebuild
 from cogenledger.jobs.performance import update_performance
 from cogenledger.jobs.site import Site
@@ -46,10 +47,15 @@ def _sign_in(site: Site, client: Client) -> None:
 def run(rig: Rig) -> None:
     start_us = us(f"{START}T00:00Z")
     polls = int((time.time() - start_us / 1e6) // INTERVAL_S) + 1
-    with rig.site(plant_text(METERS, INTERVAL_S, START, 10)) as site:
+    calibrated = f"calibration: {{last: {START}, every: 120 months, max_error: 1 %}}, interval:"
+    with rig.site(plant_text(METERS, INTERVAL_S, START, 10).replace("interval:", calibrated)) as site:
         fill(site, readings(METERS, INTERVAL_S, start_us, polls, 5000))
         rebuild_s, sums_s = seconds(lambda: rebuild(site)), seconds(lambda: update_performance(site))
         report("The sums of ten years", f"{sums_s:.1f} s", f"rebuild {rebuild_s:.1f} s", sums_s / rebuild_s)
+        (job,) = after_ledger.jobs()
+        for name in ("Forecast and uncertainty of ten years", "The same when nothing has changed"):
+            job_s = seconds(lambda: job.run(site))
+            report(name, f"{job_s:.2f} s", f"rebuild {rebuild_s:.1f} s", job_s / rebuild_s)
         with rig.service(site, "viewer") as (client, _):
             _sign_in(site, client)
             for name, path in PAGES.items():
