@@ -14,6 +14,7 @@ from tests.accounting.fuels import GAS
 from tests.accounting.support import edited
 from tests.forecast import backtest
 from tests.forecast.plants import KINDS, Simulated, hourly_series, simulate
+from tests.forecast.test_uncertainty import ams_ii_h_plant
 
 #: A day of `GAS` with these flows earns 12 t and burns 5.28 t.
 FLOWS, DAY_T = {"power": 1, "gas": 100}, 6.72
@@ -109,6 +110,12 @@ def test_tonnes_that_are_held_back_lower_the_safe_figure_and_the_band():
 )
 def test_it_follows_what_the_plant_file_says_of_each_day(change):
     simulated = steady(edited(GAS, *change), FLOWS)
+    assert forecast(simulated, 200).forecast.expected_t == pytest.approx(simulated.reduction_t.sum(), rel=OUTAGES)
+
+
+def test_calculated_meters_and_a_live_calorific_value_are_carried_forward():
+    text, levels = ams_ii_h_plant()
+    simulated = steady(text, levels | {"generator": 10})
     assert forecast(simulated, 200).forecast.expected_t == pytest.approx(simulated.reduction_t.sum(), rel=OUTAGES)
 
 

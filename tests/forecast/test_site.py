@@ -1,11 +1,14 @@
 """The forecast and the uncertainty of a site: the job, the API, the pages and the metrics."""
 
 import csv
+import json
 
 import numpy as np
 import pytest
 from argon2 import PasswordHasher
+from typer.testing import CliRunner
 
+from cogenledger.cli.main import app
 from cogenledger.jobs import after_ledger
 from cogenledger.jobs.catch_up import catch_up, rebuild
 from cogenledger.metering.time import DAY_US, HOUR_US
@@ -152,6 +155,15 @@ def test_only_a_change_makes_the_job_compute_again(make_site, make_client):
     assert (forecast["design_probability"], result["meters"][1]["max_error"]) == (pytest.approx(1, abs=0.05), "0.25 %")
 
 
+def test_the_commands_give_the_figures(make_site):
+    site = running(make_site, now="2025-01-20T12:00Z")
+    where = ["--plant", str(site.settings.plant_file), "--database-url", site.settings.database_url]
+    where += ["--data-dir", str(site.data_dir)]
+    printed = CliRunner().invoke(app, ["uncertainty", "--from", "2025-01-01", "--to", "2025-01-10", *where]).stdout
+    assert "plus or minus 23.6 t" in printed and "0.5 %" in printed
+    assert json.loads(CliRunner().invoke(app, ["forecast", "--json", *where]).stdout)["estimate"] is True
+
+
 def test_fuel_that_awaits_a_stock_count_is_forecast_as_it_was_burnt(make_site, make_client):
     site = running(make_site, COAL.replace("1 h", "1 day"), {"power": 1})
     client = make_client(site)
@@ -168,7 +180,7 @@ def test_fuel_that_awaits_a_stock_count_is_forecast_as_it_was_burnt(make_site, m
     ("text", "now", "states", "says"),
     [
         (METERING, NOW, ["no_methodology"] * 2, "names no methodology"),
-        (GAS, "2024-06-01T00:00Z", ["outside_crediting_period", "too_little_data"], "Counting starts on 2025-01-01"),
+        (GAS, "2024-06-01T00:00Z", ["outside_crediting_period"] * 2, "Counting starts on 2025-01-01"),
         (GAS, "2027-06-01T00:00Z", ["outside_crediting_period", "no_max_error"], "ended on 2026-12-31"),
         (PLANT, NOW, ["too_little_data"] * 2, "needs 14 whole days"),
     ],

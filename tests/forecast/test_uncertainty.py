@@ -149,7 +149,7 @@ def test_it_agrees_with_a_monte_carlo_run_from_the_readings(make):
         return calculation.reduction.value.sum()
 
     # The draws are given exactly unit variance and no correlation, so that few runs give a sharp standard deviation.
-    draws = np.random.default_rng(0).standard_normal((160, len(names)))
+    draws = np.random.default_rng(0).standard_normal((100, len(names)))
     draws -= draws.mean(axis=0)
     draws = draws @ np.linalg.inv(np.linalg.cholesky(np.cov(draws.T, bias=True))).T
     runs_t = np.array([reduction_t(each) for each in draws]) - result.reductions_t

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from cogenledger.errors import ConflictError
 from cogenledger.jobs.after_ledger import made_by, update_effects
 from cogenledger.jobs.site import PlantVersion, Site
-from cogenledger.metering.time import day_end_us, from_us
+from cogenledger.metering.time import day_end_us, day_start_us, from_us
 from cogenledger.methodologies.ledger import last_day, years
 from cogenledger.methodologies.uncertainty import Uncertainty, combine
 from cogenledger.services.forecast import ATTEMPTS
@@ -25,6 +25,9 @@ def stored_uncertainty(
     span = {"from": period[0], "to": period[1]}
     if first > min(period[1], plant.period.last_day):
         message = f"Only the days from {plant.first_day} to {plant.period.last_day} count, and this period has none."
+        return Uncertainty.model_validate(span | {"state": "outside_crediting_period", "message": message})
+    if as_of_us < day_start_us(plant.first_day, plant.zone):
+        message = f"Counting starts on {plant.first_day}, so there is no emission reduction yet."
         return Uncertainty.model_validate(span | {"state": "outside_crediting_period", "message": message})
     if first > last:
         message = f"The ledger does not yet have a day from {period[0]} to {period[1]}."

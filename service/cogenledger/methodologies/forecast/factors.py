@@ -50,7 +50,7 @@ def stock_of(plant: Plant, key: LineKey) -> str | None:
 
 def _unchanging(meter: Meter, measured: Series, days: Calendar) -> Series:
     if not len(measured.values):
-        values = np.zeros(len(days.days))
+        values = np.full(len(days.days), np.mean(meter.range or 0.0))
     elif meter.kind == "gauge":
         values = np.full(len(days.days), np.median(measured.values))
     else:
