@@ -40,11 +40,21 @@ class AlertReconciler:
         self.context, self.now = context, context.now
         self.settle = timedelta(seconds=context.settings.settle.seconds)
         self.alerts = {each.id: each for each in stored.current_alerts(context.connection, self.now - self.settle)}
+        self._new_figures: list[int] = []
 
     def save(self, alert: StoredAlert) -> StoredAlert:
         if alert != self.alerts.get(alert.id):
             alert = replace(alert, id=stored.save_alert(self.context.connection, alert))
             self.alerts[alert.id] = alert
+        return alert
+
+    def _save_later(self, alert: StoredAlert) -> StoredAlert:
+        """While many meters are silent, mostly their alerts' figures change. `follow` stores those together."""
+        was = self.alerts[alert.id]
+        if alert == was or alert != replace(was, message=alert.message, since=alert.since, lost_t=alert.lost_t):
+            return self.save(alert)
+        self.alerts[alert.id] = alert
+        self._new_figures.append(alert.id)
         return alert
 
     def follow(self, rule: str, alert_causes: list[AlertCause]) -> None:
@@ -62,7 +72,7 @@ class AlertReconciler:
             # What an alert of another rule said is now known to hold tonnes back, so people are told again.
             continued = [
                 replace(each, told={}, acknowledged_at=None, acknowledged_by=None)
-                for each in self.alerts.values()
+                for each in (self.alerts.values() if alert_cause.continues else ())
                 if each.cause in alert_cause.continues and not each.resolved_at
             ]
             was = (
@@ -84,6 +94,8 @@ class AlertReconciler:
                 self._close(alert, "Its meter has left the plant file.")
             else:
                 self._clear(replace(alert, lost_t=None) if alert.until else alert)
+        stored.save_figures(self.context.connection, [self.alerts[each] for each in self._new_figures])
+        self._new_figures.clear()
 
     def _not_dealt_with(self, alert_causes: list[AlertCause]) -> list[AlertCause]:
         closed = stored.closed_events(self.context.connection, [each.cause for each in alert_causes if each.events])
@@ -196,7 +208,7 @@ class AlertReconciler:
             return self._close(alert, "Acknowledged, and it has not happened again.", alert_cause)
         if alert.until and self.now >= alert.changed_at + timedelta(seconds=keep.seconds):
             return self._close(alert, f"It has not happened again in {keep}.", alert_cause)
-        return self.save(alert)
+        return self._save_later(alert)
 
     def _clear(self, alert: StoredAlert, alert_cause: AlertCause | None = None) -> StoredAlert:
         """Resolve an alert whose cause has gone. If it was reopened before, the cause must stay away for a while."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
+import orjson
 from sqlalchemy import ARRAY, Connection, Select, Text, any_, bindparam, case, func, literal, or_, select, update
 from sqlalchemy.dialects.postgresql import insert
 
@@ -143,6 +144,16 @@ def save_alert(connection: Connection, alert: StoredAlert) -> int:
     values = {name: value for name, value in vars(alert).items() if name != "id"}
     statement, key = (_UPDATE_ALERT, {"alert": alert.id}) if alert.id else (_INSERT_ALERT, {})
     return int(connection.execute(statement, values | key).scalar_one())
+
+
+def save_figures(connection: Connection, alerts: Sequence[StoredAlert]) -> None:
+    """Store only the `message`, `since` and `lost_t` of some alerts."""
+    query = """
+        UPDATE alerts SET message = new.message, since = new.since, lost_t = new.lost_t
+        FROM json_populate_recordset(NULL::alerts, %(rows)s::json) new WHERE alerts.id = new.id"""
+    rows = [{"id": each.id, "message": each.message, "since": each.since, "lost_t": each.lost_t} for each in alerts]
+    if rows:
+        run(connection, query, rows=orjson.dumps(rows).decode())
 
 
 def closed_events(connection: Connection, causes: Sequence[str]) -> defaultdict[str, list[Span]]:
