@@ -62,6 +62,10 @@ def _measure(site: Site, count: int, days: int) -> None:
             sql(connection, "CHECKPOINT")
             return packing_state(connection).database_bytes
 
+    def table_bytes(name: str) -> int:
+        with site.engine.connect() as connection:
+            return sql(connection, "SELECT pg_total_relation_size(%(name)s::regclass)", name=name).scalar_one()
+
     def one_day_s() -> float:
         query = ONE_DAY.format(*(from_us(START + (days // 2 + each) * DAY_US) for each in (0, 1)))
         with site.engine.connect() as connection:
@@ -70,21 +74,25 @@ def _measure(site: Site, count: int, days: int) -> None:
 
     settle()
     rebuild(site)  # Both rebuilds that are timed then have hours to replace.
-    rows_bytes, rows_day_s = settle(), one_day_s()
+    rows_bytes, hours_bytes, rows_day_s = settle(), table_bytes("hours"), one_day_s()
     rows_s = seconds(lambda: rebuild(site))
     settle()
     pack_s = seconds(lambda: pack_old_readings(site))
-    packed_bytes, day_s = settle(), one_day_s()
+    rebuilt_bytes, day_s = settle(), one_day_s()
+    # A rebuild leaves the room of the replaced hours in their table, until later hours fill it.
+    packed_bytes = rebuilt_bytes - (table_bytes("hours") - hours_bytes)
     packed_s = seconds(lambda: rebuild(site))
 
     print(f"Packing: {pack_s:.0f} s, {count / pack_s:,.0f} readings a second")
     with site.engine.connect() as connection:
-        blocks_bytes = sql(connection, "SELECT pg_total_relation_size('reading_blocks')").scalar_one()
-        each_packed = blocks_bytes / max(packing_state(connection).packed_readings, 1)
+        each_packed = table_bytes("reading_blocks") / max(packing_state(connection).packed_readings, 1)
     figure = (
         f"{packed_bytes / count:.1f} bytes a reading ({each_packed:.1f} in blocks), {rows_bytes / count:.0f} as rows"
     )
     report("Whole database", figure, "limit 16 bytes", packed_bytes / count / 16, most=1)
+    report(
+        "  after a rebuild", f"{rebuilt_bytes / count:.1f} bytes", "the same limit", rebuilt_bytes / count / 16, most=1
+    )
     print(f"Twelve years of this plant: {packed_bytes / days * 365.25 * 12 / 1e9:.1f} GB")
     report("Full rebuild from blocks", f"{packed_s:.1f} s", f"from rows {rows_s:.1f} s", packed_s / rows_s, most=1)
     baseline = f"from rows {rows_day_s * 1000:.1f} ms"

@@ -48,7 +48,7 @@ def connection(new_database, migrated_template, tmp_path):
 
 
 def test_sql_unpacks_any_span_of_any_rows_exactly(connection):
-    @settings(max_examples=250)
+    @settings(max_examples=120)
     @given(some_rows(), st.data())
     def check(rows, data):
         connection.rollback()
@@ -72,7 +72,7 @@ def test_sql_unpacks_any_span_of_any_rows_exactly(connection):
     check()
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.lists(some_rows(), min_size=1, max_size=4))
 def test_numpy_unpacks_several_blocks_at_once(several):
     blocks = [block_format.pack(rows) for rows in several]

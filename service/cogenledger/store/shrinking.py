@@ -85,7 +85,8 @@ def shrink(engine: Engine, table: RowTable, stopping: threading.Event) -> bool:
 def _vacuum(connection: Connection, table: RowTable) -> None:
     connection.execution_options(isolation_level="AUTOCOMMIT")
     with connection.begin():
-        run(connection, "SET statement_timeout = 0")
+        # Otherwise this connection's latest deletions would be left out of the count of dead rows.
+        run(connection, "SELECT pg_stat_force_next_flush(); SET statement_timeout = 0")
         try:
             run(connection, f"VACUUM (ANALYZE, INDEX_CLEANUP ON, TRUNCATE false) {table.name}")
         finally:
