@@ -43,6 +43,14 @@ def test_a_counter_is_drawn_as_its_rate_through_a_glitch_and_a_rollover(make_sit
     assert len(chart.suspects) == 1 and not chart.gaps
 
 
+def test_an_hourly_counter_shows_its_readings_in_a_close_view(site):
+    add(site, "export", hourly([0, 100, 300]))
+    catch_up(site)
+    close, far = (meter_chart(site, "export", END - days * 24 * HOUR_US, END) for days in (3, 4))
+    assert (close.y, close.readings, close.reading_unit) == ([100, 200], [100, 300], "kWh")
+    assert (far.resolution, far.y, far.readings) == ("Hourly means", pytest.approx([100, 200]), [])
+
+
 def test_waiting_is_no_gap_and_silence_is(site):
     add(site, "export", hourly([0, 100, 200], "2025-03-10T10:30+01:00"))
     catch_up(site)

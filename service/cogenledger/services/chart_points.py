@@ -42,6 +42,8 @@ MOST_READINGS = 300_000
 Resolution = Literal["readings", "hour", "day", "month"]
 _STEPS_US: dict[Period, int] = {"hour": HOUR_US, "day": DAY_US, "month": 31 * DAY_US}
 _SPAN_KINDS = (*FLAGS, MEASURED, BRIDGED)
+#: Three days, of which one may have 25 hours.
+_CLOSE_US = 3 * DAY_US + HOUR_US
 _MINUTE_US = 60 * SECOND_US
 
 
@@ -177,11 +179,13 @@ def _interval_us(meter: MeterStatus) -> int:
 
 
 def _shows_readings(meter: MeterStatus, width_us: int) -> bool:
-    """A total that is read once an hour or less often is better shown by the hours over which it is spread."""
+    """Except in a close view, a total that is seldom read is better shown by the hours over which it is spread."""
     interval_us = _interval_us(meter)
-    if meter.formula or (meter.kind in ("counter", "amount") and interval_us >= HOUR_US):
+    if meter.formula:
         return False
-    return width_us <= min(max(3 * DAY_US, interval_us * MOST_POINTS // 4), interval_us * MOST_READINGS)
+    if meter.kind in ("counter", "amount") and interval_us >= HOUR_US:
+        return interval_us <= width_us <= _CLOSE_US
+    return width_us <= min(max(_CLOSE_US, interval_us * MOST_POINTS // 4), interval_us * MOST_READINGS)
 
 
 def _period_start_us(period: Period, time_us: int, zone: ZoneInfo) -> int:

@@ -90,7 +90,7 @@
     if (points.gaps.length) {
       const boxes = widened(points.gaps);
       traces.push({
-        ...quiet, name: "Not measured", yaxis: marks, fill: "toself",
+        ...quiet, name: "Not measured", yaxis: marks, fill: "toself", line: { width: 1, color: hatch.fgcolor },
         x: boxes.flatMap(([from, to]) => [from, from, to, to, null]), y: boxes.flatMap(() => [0, 1, 1, 0, null]),
         fillpattern: { shape: row % 2 ? "\\" : "/", size: 6, solidity: 0.25, ...hatch }, opacity: 0.6,
       });
@@ -184,7 +184,7 @@
       return own.flatMap((points, row) => {
         const { name, dashed } = lineStyle(points.place);
         const ink = colour(name);
-        return meterTraces(points, { yaxis: `y${value}`, marks: `y${marks}`, ink, dashed, hatch: { fgcolor: ink, bgcolor: `${ink}44` }, cross: ink, row });
+        return meterTraces(points, { yaxis: `y${value}`, marks: `y${marks}`, ink, dashed, hatch: { fgcolor: ink, bgcolor: `${ink}0c`, size: 9, solidity: 0.1 }, cross: ink, row });
       });
     });
     for (const finding of view.findings) {
