@@ -34,7 +34,7 @@ def table(response):
 
 def routes_with(parameter, document):
     """The address of each route that takes a parameter, ready for more of its query."""
-    values = defaultdict(lambda: "1", meter="gas", point="works")
+    values = defaultdict(lambda: "1", meter="gas", point="works", customer="site")
     for _, path, operation in operations(document):
         if parameter in (parameters := {each["name"]: each for each in operation.get("parameters", ())}):
             needed = [name for name, each in parameters.items() if each["in"] == "query" and each["required"]]

@@ -23,7 +23,7 @@ def ask(client, meters, **query):
     return answer.json()
 
 
-def test_a_spike_and_a_gap_of_every_kind_of_meter_show_at_every_zoom(make_site, make_client):
+def test_a_spike_and_a_gap_of_every_kind_of_meter_show_at_every_zoom(make_site, make_client, monkeypatch):
     client = make_client(running_site(make_site), "viewer")
     gap = [{"start": "2025-03-07T00:00:00+01:00", "end": "2025-03-09T00:00:00+01:00"}]
     for last, resolution in [("5d", "readings"), ("31d", "hour"), ("10y", "day"), ("20y", "month")]:
@@ -53,6 +53,10 @@ def test_a_spike_and_a_gap_of_every_kind_of_meter_show_at_every_zoom(make_site, 
     assert float(rows[0][2]) == pytest.approx(1000 + 3000 / 144) and len(rows) == 3 + 4
     assert rows[1] == ("power", "2025-03-07", "") and rows[2][:2] == ("power", "2025-03-09")
 
+    monkeypatch.setattr(trends, "MOST_HOURS", 120)
+    assert len(ask(client, "gas", last="all", resolution="hour")["series"][0]["time"]) == 120
+    assert "240 hours" in client.get("/api/v1/trends?meter=gas&meter=power&last=1y&resolution=hour").json()["detail"]
+
 
 def test_no_view_of_random_readings_hides_an_extreme_or_draws_across_a_gap(make_site, monkeypatch):
     monkeypatch.setattr(chart_points, "MOST_POINTS", 100)
@@ -65,11 +69,11 @@ def test_no_view_of_random_readings_hides_an_extreme_or_draws_across_a_gap(make_
     add(site, "water", list(zip(times_us.tolist(), values, strict=True)))
     catch_up(site)
     silences = [(a, b) for a, b in zip(times_us[:-1] + 600_000_000, times_us[1:], strict=True) if b - a > HOUR_US / 2]
-    [meter], seen = trends.parse_view(site, ["water"], None, None, None).meters, set()
+    seen = set()
     for _ in range(120):
         start_us = int(rng.integers(times_us[0], END))
         end_us = start_us + int(10 ** rng.uniform(9.5, 12.5))
-        [shown] = trends.load_trends(site, trends.View([meter], start_us, end_us)).series
+        [shown] = trends.load_trends(site, trends.View(["water"], start_us, end_us)).series
         points, inside = shown.points, values[(times_us >= start_us) & (times_us < end_us)]
         seen.add((shown.resolution, shown.thinned))
         if len(inside):

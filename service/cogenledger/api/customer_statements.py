@@ -33,7 +33,7 @@ ThePeriod = Annotated[tuple[date, date], Depends(_period)]
 def all_statements(site: TheSite, period: ThePeriod, csv: WantsCsv) -> AllStatements | Response:
     """Every customer's total, beside the grid's and the plant's own. Together they are the fuel's CO2."""
     totals = statements.all_statements(site, *period)
-    return csv_response("statements", totals.rows()) if csv else totals
+    return csv_response("statements", totals.rows(), statements.TABLE_COLUMNS) if csv else totals
 
 
 @router.get(

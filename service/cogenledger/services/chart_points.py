@@ -66,6 +66,8 @@ class Points:
 
     def broken_at(self, gap_starts_us: Ints, side: Literal["left", "right"]) -> Self:
         """With one empty point between any two points that have the start of a gap between them."""
+        if not len(gap_starts_us):
+            return self
         places, firsts = np.unique(np.searchsorted(self.time_us, gap_starts_us, side), return_index=True)
         between = (places > 0) & (places < len(self.time_us))
         fillers: tuple[Ints | float, ...] = (gap_starts_us[firsts[between]], np.nan, np.nan, np.nan, np.nan, 0.0)

@@ -16,7 +16,7 @@ from cogenledger.metering.time import Floats, from_us, to_us
 from cogenledger.services.chart_points import MOST_DAYS, MeterPoints, meter_points
 from cogenledger.services.chart_points import MOST_MARKS as MOST_MARKS
 from cogenledger.services.chart_points import MOST_POINTS as MOST_POINTS
-from cogenledger.services.meters import meter_status
+from cogenledger.services.meters import statuses_of
 from cogenledger.store.database import snapshot
 
 FLAG_WORDS = {
@@ -73,8 +73,8 @@ def with_nones(values: Floats) -> list[float | None]:
 
 
 def meter_chart(site: Site, name: str, start_us: int, end_us: int) -> Chart:
-    meter = meter_status(site, name)
     with snapshot(site.engine) as connection:
+        [meter] = statuses_of(site, connection, [name])
         shown = meter_points(site, connection, meter, start_us, end_us)
     return as_chart(shown, site.plant.zone, start_us, end_us)
 

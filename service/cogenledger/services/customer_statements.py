@@ -45,6 +45,9 @@ class CustomerTotal(BaseModel):
     provisional: bool
 
 
+TABLE_COLUMNS = ("from", "to", "party", *CustomerTotal.model_fields, "estimated_t")
+
+
 class AllStatements(BaseModel):
     """For the plant alone. `customers_t`, `grid_t`, `own_use_t` and `unaccounted_t` add up to `fuel_t`."""
 
@@ -87,7 +90,7 @@ class AllStatements(BaseModel):
         rows = [period | {"party": "customer"} | dict(each) for each in self.customers]
         rows += [period | {"party": party, "energy_mwh": mwh, "co2_t": co2_t} for party, mwh, co2_t in others]
         rows[-1] |= {"measured_share": self.fuel_measured_share, "estimated_t": self.estimated_t}
-        return rows
+        return [dict.fromkeys(TABLE_COLUMNS) | row for row in rows]
 
 
 @dataclass(frozen=True)

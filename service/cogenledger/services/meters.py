@@ -1,10 +1,12 @@
 """Answers about meters: their status, aggregates and calibration. These show what was measured, unadjusted."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
 from typing import Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, Field
+from sqlalchemy import Connection
 
 from cogenledger.jobs.site import Site
 from cogenledger.metering.calibration import has_failed, next_due
@@ -58,10 +60,15 @@ def meter_statuses(site: Site) -> list[MeterStatus]:
 
 
 def meter_status(site: Site, name: str) -> MeterStatus:
-    meter_id = site.meter_id(name)
     with site.engine.connect() as connection:
-        stored = plants.stored_meters(connection, None if name in site.plant.calculated_meters else meter_id)
-    return _describe(site.plant, stored, name, site.now_us())
+        return statuses_of(site, connection, [name])[0]
+
+
+def statuses_of(site: Site, connection: Connection, names: Sequence[str]) -> list[MeterStatus]:
+    ids = [site.meter_id(name) for name in names]
+    only_one = len(names) == 1 and names[0] not in site.plant.calculated_meters
+    stored = plants.stored_meters(connection, ids[0] if only_one else None)
+    return [_describe(site.plant, stored, name, site.now_us()) for name in names]
 
 
 def _describe(plant: Plant, stored: dict[str, plants.StoredMeter], name: str, now_us: int) -> MeterStatus:

@@ -18,7 +18,7 @@ from cogenledger.plant.model import Plant
 from cogenledger.quality.findings import Finding
 from cogenledger.services.chart_points import MOST_DAYS, MeterPoints, meter_points
 from cogenledger.services.charts import as_chart, wall_ms, with_nones
-from cogenledger.services.meters import MeterStatus, meter_statuses
+from cogenledger.services.meters import statuses_of
 from cogenledger.store.database import snapshot
 from cogenledger.store.ledger_findings import load_findings
 from cogenledger.store.rollups import Period
@@ -34,10 +34,10 @@ CSV_COLUMNS = ("meter", "time", "value", "low", "high", "unit", "measured_s", "r
 
 @dataclass(frozen=True)
 class View:
-    """Some meters, from one instant up to another."""
+    """Some meters, from one instant up to another. With no `start_us`, from their first reading."""
 
-    meters: list[MeterStatus]
-    start_us: int
+    meters: list[str]
+    start_us: int | None
     end_us: int
 
 
@@ -45,7 +45,8 @@ class View:
 class Trends:
     """What a view shows. Each finding comes with those of the view's meters that it bears on."""
 
-    view: View
+    start_us: int
+    end_us: int
     zone: ZoneInfo
     series: list[MeterPoints]
     findings: list[tuple[Finding, list[str]]]
@@ -53,9 +54,7 @@ class Trends:
 
 def parse_view(site: Site, names: Sequence[str], start: str | None, end: str | None, last: str | None) -> View:
     """The view that an address asks for."""
-    known = {each.id: each for each in meter_statuses(site)}
-    meters = [known[name] for name in check_names(site, names)]
-    return View(meters, *parse_period(site, meters, start, end, last))
+    return View(check_names(site, names), *parse_period(site, start, end, last))
 
 
 def check_names(site: Site, names: Sequence[str]) -> list[str]:
@@ -68,9 +67,7 @@ def check_names(site: Site, names: Sequence[str]) -> list[str]:
     return wanted
 
 
-def parse_period(
-    site: Site, meters: Sequence[MeterStatus], start: str | None, end: str | None, last: str | None
-) -> tuple[int, int]:
+def parse_period(site: Site, start: str | None, end: str | None, last: str | None) -> tuple[int | None, int]:
     """From `start` to `end`, or the `last` stretch of time before `end`. With no `end`, it ends now."""
     if start and last:
         raise UserError("Give either `from` or `last`, because both say where the period starts.")
@@ -79,8 +76,7 @@ def parse_period(
     if start:
         start_us = _instant_us(start, zone, is_end=False)
     elif last == "all":
-        firsts_us = [to_us(each.first_time) for each in meters if each.first_time]
-        start_us = min([*firsts_us, end_us - HOUR_US])
+        return None, end_us
     else:
         start_us = max(end_us - _length_us(last or DEFAULT_LAST), min(EARLIEST_US, end_us - DAY_US))
     if start_us >= end_us:
@@ -122,26 +118,27 @@ def suggested_meters(plant: Plant) -> list[str]:
 
 def load_trends(site: Site, view: View, period: Period | None = None, *, thin: bool = True) -> Trends:
     """With a `period`, the means of hours, days or months. Otherwise the finest points that suit the view's width."""
-    plant, span_us = site.plant, (view.start_us, view.end_us)
-    if period == "hour":
-        firsts_us = [max(to_us(each.first_time), view.start_us) for each in view.meters if each.first_time]
-        hours = sum(max(min(view.end_us, site.now_us()) - each, 0) for each in firsts_us) // HOUR_US
-        if hours > MOST_HOURS:
+    plant, end_us = site.plant, view.end_us
+    with snapshot(site.engine) as connection:
+        meters = statuses_of(site, connection, view.meters)
+        firsts_us = [to_us(each.first_time) for each in meters if each.first_time]
+        start_us = min([*firsts_us, end_us - HOUR_US]) if view.start_us is None else view.start_us
+        hours = sum(max(min(end_us, site.now_us()) - max(each, start_us), 0) for each in firsts_us) // HOUR_US
+        if period == "hour" and hours > MOST_HOURS:
             raise TooLargeError(
                 f"These meters have {hours:,} hours in this period, and one answer holds at most {MOST_HOURS:,}. "
                 "Ask for a shorter period, for fewer meters, or for days."
             )
-    with snapshot(site.engine) as connection:
-        series = [meter_points(site, connection, each, *span_us, period, thin=thin) for each in view.meters]
-        days = (local_day(each, plant.zone) for each in (view.start_us, view.end_us - 1))
+        series = [meter_points(site, connection, each, start_us, end_us, period, thin=thin) for each in meters]
+        days = (local_day(each, plant.zone) for each in (start_us, end_us - 1))
         stored = load_findings(connection, *days) if plant.methodology else []
-    behind = {each.id: set(plant.wiring.with_inputs([each.id])) for each in view.meters}
+    behind = {name: set(plant.wiring.with_inputs([name])) for name in view.meters}
     findings = [
         (each.finding, concerned)
         for each in stored
         if (concerned := [name for name, inputs in behind.items() if inputs.intersection(each.finding.meters)])
     ]
-    return Trends(view, plant.zone, series, findings)
+    return Trends(start_us, end_us, plant.zone, series, findings)
 
 
 @lru_cache(maxsize=2 * MOST_DAYS)
@@ -153,8 +150,8 @@ def as_answer(trends: Trends) -> dict[str, Any]:
     """What the API answers. Its route describes the keys."""
     zone = trends.zone
     return {
-        "start": _iso(trends.view.start_us, zone),
-        "end": _iso(trends.view.end_us, zone),
+        "start": _iso(trends.start_us, zone),
+        "end": _iso(trends.end_us, zone),
         "series": [_series_answer(each, zone) for each in trends.series],
         "findings": [finding.model_dump(mode="json") for finding, _ in trends.findings],
     }
@@ -193,12 +190,12 @@ def csv_rows(trends: Trends) -> Iterator[Sequence[object]]:
 
 def as_drawing(trends: Trends) -> dict[str, Any]:
     """What the page draws, in wall-clock times and with its figures written out."""
-    view, zone = trends.view, trends.zone
+    zone = trends.zone
     return {
-        "start": wall_ms(view.start_us, zone),
-        "end": wall_ms(view.end_us, zone),
+        "start": wall_ms(trends.start_us, zone),
+        "end": wall_ms(trends.end_us, zone),
         "series": [
-            vars(as_chart(each, zone, view.start_us, view.end_us))
+            vars(as_chart(each, zone, trends.start_us, trends.end_us))
             | {"name": each.meter.id, "gauge": each.meter.kind == "gauge", "figures": _figures(each)}
             for each in trends.series
         ],

@@ -51,7 +51,8 @@ def all_customers(context: Viewer) -> Response:
 
 @router.get(".csv")
 def download_all(context: Viewer) -> Response:
-    return csv_response("statements", statements.all_statements(context.site, *_period(context)).rows())
+    totals = statements.all_statements(context.site, *_period(context))
+    return csv_response("statements", totals.rows(), statements.TABLE_COLUMNS)
 
 
 @router.get("/{customer}")

@@ -27,7 +27,7 @@ def page(context: Viewer) -> Response:
     known = {each.id: each for each in meter_statuses(site)}
     with context.attempt():
         given = {key: context.text(key) for key in ("from", "to", "last")}
-        trends.parse_period(site, [], *given.values())
+        trends.parse_period(site, *given.values())
         period = {key: text for key, text in given.items() if text}
         trends.check_names(site, _names(context))
     chosen = [name for name in dict.fromkeys(_names(context)) if name in known][: trends.MOST_METERS]
