@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 from collections import Counter
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cache
@@ -243,6 +244,39 @@ def test_green_button_channels_and_qualities(read):
         ("<uom>72</uom><flowDirection>19</flowDirection>", feed_reading(one, two, 7000)),
     )
     assert [total(read(content, plant(), map={name: "grid"})) for name in ("delivered", "received")] == [1, 7]
+
+
+def two_usage_points():
+    """Each has 1 kWh, in different hours. Only the first has the power of ten 3."""
+    one, two, three = (utc(f"2025-01-13 0{n}:00") for n in (1, 2, 3))
+    content = feed(
+        ("<uom>72</uom><powerOfTenMultiplier>3</powerOfTenMultiplier>", feed_reading(one, two, 1)),
+        ("<uom>72</uom>", feed_reading(two, three, 1000)),
+    )
+    return content.replace("/UsagePoint/1/MeterReading/1", "/UsagePoint/2/MeterReading/0")
+
+
+def without_entry(content, address):
+    return re.sub(rf'<entry><link rel="self" href="{address}"/>.*?</entry>', "", content)
+
+
+@pytest.mark.parametrize("missing", ["/Type/1", "/UsagePoint/2/MeterReading/0"])
+def test_a_green_button_series_does_not_take_the_unit_of_another(read, missing):
+    with pytest.raises(UserError, match=r"UsagePoint/2/.* do not lead to one ReadingType"):
+        read(without_entry(two_usage_points(), missing), plant(), meter="grid")
+
+
+def test_a_green_button_series_is_not_added_to_that_of_another_usage_point(read):
+    point = '<entry><link rel="self" href="/UsagePoint/1"/><title>grid</title><content><UsagePoint/></content></entry>'
+    result = read(two_usage_points().replace("</feed>", f"{point}</feed>"), plant())
+    assert (total(result), result.summary.unmatched) == (1, ["readings"])
+    with pytest.raises(OptionNeededError, match=r"readings 1/0=grid.*readings 2/0=grid"):
+        read(two_usage_points(), plant(), meter="grid")
+
+
+def test_a_green_button_feed_without_links_has_one_series(read):
+    content = feed(("<uom>72</uom>", feed_reading(utc("2025-01-13"), utc("2025-01-13 01:00"), 5000)))
+    assert total(read(re.sub("<link [^>]*>", "", content), plant(), meter="grid")) == 5
 
 
 def test_green_button_readings_take_what_they_lack_from_their_type_or_are_rejected(read):

@@ -8,18 +8,19 @@ all entries have been read. The XML is then parsed only once.
 import re
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeVar
 
 import numpy as np
 import orjson
 
 from cogenledger.errors import TooLargeError, UserError
 from cogenledger.ingest.files.intervals import MOST_CHANNELS, Channel, IntervalFile, Run
+from cogenledger.ingest.files.options import shown
 from cogenledger.ingest.files.rows import Table
 from cogenledger.ingest.files.summary import FileSummary, Rejection
 from cogenledger.ingest.files.xml_elements import Element, elements
@@ -36,10 +37,14 @@ REGISTERS = ("1", "2", "3", "9")
 QUALITY = "ReadingQuality"
 _KINDS = ("UsagePoint", "MeterReading", "ReadingType", "IntervalBlock")
 _RUN_READINGS = 5000
+_IDS = re.compile(r"UsagePoint/([^/]+)/MeterReading/([^/]+)")
 _SECONDS = re.compile(r"\d{1,11}(?:\.\d+)?", re.ASCII)
 
 #: Whether it is in an entry, whether it has a start, its duration; its line, start in seconds, value and status.
 _Reading = tuple[bool, bool, str, int, int, str, str | None]
+#: A channel, the fields of its reading type, and what tells it from similar ones.
+_Series = tuple[Channel, dict[str, str], str]
+_Source = TypeVar("_Source")
 
 
 @dataclass
@@ -70,7 +75,7 @@ def open_green_button(path: Path, name: str, scratch: IO[bytes]) -> IntervalFile
     entries, addresses, block_addresses = _entries(_without_readings(path, name, scratch), name)
     if not addresses:
         raise UserError(f"{name} is XML, but not a Green Button feed with readings. Save it as CSV or xlsx.")
-    series = [_series(name, address, entries) for address in addresses]
+    series = list(_linked_series(name, addresses, entries))
     # Two series that nothing else tells apart must not be taken for one.
     owners = Counter(label for label, _ in {(channel.label, owner) for channel, _, owner in series})
     channels = [
@@ -155,24 +160,38 @@ def _entries(described: Iterator[Element], name: str) -> tuple[dict[str, list[_E
     return entries, list(addresses), numbers
 
 
-def _one(candidates: list[_Entry], every: list[_Entry]) -> _Entry | None:
-    """The entry that the links lead to, or else the only one of its kind. Feeds often repeat an entry."""
-    choice = candidates or every
-    return (
-        choice[0]
-        if choice and all((e.address, e.fields) == (choice[0].address, choice[0].fields) for e in choice)
-        else None
-    )
+def _linked_series(name: str, addresses: list[str], entries: dict[str, list[_Entry]]) -> Iterator[_Series]:
+    """The series of the blocks at each address."""
+    readings = [each or _Entry() for each in _follow(addresses, entries["MeterReading"], _Entry.owns)]
+    types = _follow(readings, entries["ReadingType"], lambda entry, reading: entry.address in reading.links["related"])
+    points = _follow([each.address for each in readings], entries["UsagePoint"], _Entry.owns)
+    for address, reading, reading_type, point in zip(addresses, readings, types, points, strict=True):
+        if reading_type is None:
+            raise UserError(
+                f"{name}: the links of the readings at {shown(address[-60:])} do not lead to one ReadingType, which "
+                "would give their unit. Export the file again."
+            )
+        yield _series(name, address, reading, reading_type, point or _Entry())
 
 
-def _series(name: str, address: str, entries: dict[str, list[_Entry]]) -> tuple[Channel, dict[str, str], str]:
-    """The channel of the blocks at an address, the fields of its reading type, and what tells it from similar ones."""
-    readings, types, points = entries["MeterReading"], entries["ReadingType"], entries["UsagePoint"]
-    reading = _one([each for each in readings if each.owns(address)], readings) or _Entry()
-    reading_type = _one([each for each in types if each.address in reading.links["related"]], types)
-    point = _one([each for each in points if each.owns(reading.address)], points) or _Entry()
-    if reading_type is None:
-        raise UserError(f"{name}: no ReadingType gives the unit of some of the readings. Export the file again.")
+def _follow(
+    sources: Sequence[_Source], entries: list[_Entry], is_linked: Callable[[_Entry, _Source], bool]
+) -> list[_Entry | None]:
+    """The entry that each source is linked with. If the feed links none of them, they share its only one.
+
+    If it links some, the others' entry is missing. They must not take the unit or the name of another series.
+    """
+    linked = [[entry for entry in entries if is_linked(entry, source)] for source in sources]
+    return list(map(_only, linked)) if any(linked) else [_only(entries)] * len(sources)
+
+
+def _only(entries: list[_Entry]) -> _Entry | None:
+    """Feeds often repeat an entry."""
+    alike = entries and all((each.address, each.fields) == (entries[0].address, entries[0].fields) for each in entries)
+    return entries[0] if alike else None
+
+
+def _series(name: str, address: str, reading: _Entry, reading_type: _Entry, point: _Entry) -> _Series:
     fields = reading_type.fields
     if not re.fullmatch(r"[+-]?\d\d?", power := fields.get("powerOfTenMultiplier") or "0", re.ASCII):
         raise UserError(
@@ -193,7 +212,9 @@ def _series(name: str, address: str, entries: dict[str, list[_Entry]]) -> tuple[
     unit = UNITS.get(code := fields.get("uom", ""), f"uom {code or 'missing'}")
     is_register = fields.get("accumulationBehaviour") in REGISTERS
     channel = Channel(tuple(dict.fromkeys(filter(None, names))), unit, int(power), is_register)
-    return channel, fields, f"{point_id}/{(reading.address or address).rpartition('/')[2]}"
+    own_address = reading.address or address
+    ids = _IDS.search(own_address)  # the feed may have no entry for either of them
+    return channel, fields, "/".join(ids.groups() if ids else (point_id, own_address.rpartition("/")[2]))
 
 
 def _runs(
