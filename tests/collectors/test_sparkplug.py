@@ -9,9 +9,12 @@ import zlib
 from contextlib import closing, contextmanager, nullcontext
 
 import pytest
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.reasoncodes import ReasonCode
 
 from cogenledger.errors import UserError
 from cogenledger_collectors.findings import ProbeOptions
+from cogenledger_collectors.mqtt.connection import Connection
 from cogenledger_collectors.outbox import Outbox
 from cogenledger_collectors.probe import browse, probe
 from cogenledger_collectors.readings import NoReadingError, iso_time
@@ -232,6 +235,21 @@ def test_the_members_of_a_template_are_metrics():
     assert [each[1:4] for each in node.take("NDATA", "", payload(1, MS + 2, data))] == [
         ("Boiler/Gas/Total", MS + 1, -1)
     ]
+
+
+@pytest.mark.parametrize("refused", [0, 1])
+def test_a_refused_subscription_is_reported_although_another_is_granted(tmp_path, broker, monkeypatch, refused):
+    answered, on_subscribe = [], Connection._on_subscribe
+
+    def refuse_one(connection, client, data, mid, codes, properties):  # Mosquitto grants every subscription
+        codes = [ReasonCode(PacketTypes.SUBACK, "Not authorized")] if len(answered) == refused else codes
+        answered.append(mid)
+        on_subscribe(connection, client, data, mid, codes, properties)
+
+    monkeypatch.setattr(Connection, "_on_subscribe", refuse_one)
+    with listening(tmp_path, broker, POINTS | {"steam": POINTS["steam"] | {"node": "other"}}) as session:
+        wait_for(lambda: len(answered) == 2)
+    assert f"refuses the subscription spBv1.0/g/+/{('n', 'other')[refused]}/#" in session.status().warning
 
 
 def test_probe_and_browse_ask_for_a_birth(tmp_path, broker):

@@ -7,6 +7,7 @@ from contextlib import closing, suppress
 from typing import NamedTuple
 
 from paho.mqtt.client import MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
 
 from cogenledger_collectors.mqtt.connection import QOS_0_GRANTED, Connection
 from cogenledger_collectors.mqtt.session import keep_listening, lasting_client_id
@@ -41,6 +42,7 @@ class SparkplugReader(BlockingReader):
         self._changed: set[NodeId] = set()
         self._steady: dict[MetricPoint, _Steady] = {}
         self._silent: dict[MetricPoint, tuple[str, float]] = {}  # why, and since when
+        self._grants: dict[str, ReasonCode] = {}  # the broker's latest answer to each node's subscription
 
     def run(self, stop: threading.Event) -> None:
         for name, node in self._nodes.by_id.items():
@@ -126,17 +128,18 @@ class SparkplugReader(BlockingReader):
         self._readings, self._changed = [], set()
         return True
 
+    def _subscription_warning(self) -> str | None:
+        for topic, code in self._grants.items():
+            if code.is_failure:
+                return f"the broker refuses the subscription {topic}: {code}"
+        return QOS_0_GRANTED if any(code.value == 0 for code in self._grants.values()) else None
+
     def _report(self, broker: Connection) -> None:
         while broker.granted:
             topic, code = broker.granted.popitem()
             self._health.answered()
-            self._health.warn(
-                f"the broker refuses the subscription {topic}: {code}"
-                if code.is_failure
-                else QOS_0_GRANTED
-                if code.value == 0
-                else None
-            )
+            self._grants[topic] = code
+            self._health.warn(self._subscription_warning())
         now, errors = time.monotonic(), self._health.meter_errors
         for point in self._plan.points:
             earlier, since = self._silent.pop(point, ("", now))
