@@ -241,6 +241,13 @@ def test_an_outage_and_a_restart_are_filled_from_history_with_no_instant_twice(t
             assert written[int(number)] - 1e-5 <= at < written[int(number) + 1] + 1e-5
 
 
+def test_a_watchdog_that_stays_at_nan_is_dead(tmp_path, plc):
+    watchdog = {"node": plc.set("nan_beat", math.nan), "within": "0.5 s"}
+    plan = plan_for(tmp_path, dcs(plc.url, plc.set("frozen", 3.0), security="none", watchdog=watchdog))
+    (finding,) = probe(plan, {}, 1)
+    assert "the watchdog: it did not change" in finding.problem
+
+
 def test_history_fills_only_what_it_has_evidence_for(tmp_path, plc):
     start = datetime(2025, 1, 1, tzinfo=UTC).timestamp()
     samples = [(5, 1, "Good"), (9, 2, "Good"), (15, 3, "Good"), (18, 4, "BadSensorFailure"), (50, 5, "Good")]
@@ -248,6 +255,7 @@ def test_history_fills_only_what_it_has_evidence_for(tmp_path, plc):
         node = plc.set("sparse", value, status, start + second, history=True)
     for second in range(55):
         beat = plc.set("recorded_beat", second % 2, at=start + second, history=True)
+        nan_beat = plc.set("recorded_nan", math.nan, at=start + second, history=True)
 
     async def filled(**keys):
         (plan,) = plan_for(tmp_path, dcs(plc.url, node, security="none", **keys), interval="10 s").connections
@@ -258,6 +266,7 @@ def test_history_fills_only_what_it_has_evidence_for(tmp_path, plc):
     # Nothing after the bad sample, in the silence that follows it, or from before the server was started.
     assert asyncio.run(filled()) == {10: 2, 50: 5, 70: 20, 80: 40, 100: 99}
     assert asyncio.run(filled(watchdog={"node": beat, "within": "20 s"})) == {10: 2, 50: 5, 70: 20}
+    assert asyncio.run(filled(watchdog={"node": nan_beat, "within": "20 s"})) == {}
 
 
 def test_browsing_gives_lines_that_can_be_pasted(tmp_path, plc):

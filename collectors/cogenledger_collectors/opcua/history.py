@@ -9,6 +9,7 @@ from asyncua import ua
 from cogenledger_collectors.opcua.plan import NodePoint, ServerPlan
 from cogenledger_collectors.opcua.samples import Sample
 from cogenledger_collectors.opcua.session import Session
+from cogenledger_collectors.opcua.watchdog import shows_change
 from cogenledger_collectors.readings import NoReadingError
 
 
@@ -46,6 +47,6 @@ async def _while_watchdog_ran(session: Session, plan: ServerPlan, boundaries: Se
     changes, previous = list[float](), None
     async for time, sample in session.history(plan.watchdog_node, boundaries[0] - 2 * plan.watchdog_s, boundaries[-1]):
         if not sample.problem:
-            changes += [time] if previous and sample.value != previous.value else []
+            changes += [time] if previous and shows_change(previous, sample) else []
             previous = sample
     return [each for each in boundaries if bisect_right(changes, each) > bisect_left(changes, each - plan.watchdog_s)]

@@ -14,9 +14,9 @@ from cogenledger_collectors.errors import CollectorError
 from cogenledger_collectors.findings import Finding, Offer, ProbeOptions
 from cogenledger_collectors.opcua.certificates import Certificates
 from cogenledger_collectors.opcua.plan import NodePoint, ServerPlan
-from cogenledger_collectors.opcua.reader import Watchdog
 from cogenledger_collectors.opcua.samples import Sample
 from cogenledger_collectors.opcua.session import ServerError, Session, connected, pin_line
+from cogenledger_collectors.opcua.watchdog import Watchdog
 from cogenledger_collectors.readings import NoReadingError, iso_time
 
 MOST_NODES = 2000  # in one listing

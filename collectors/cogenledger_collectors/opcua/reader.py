@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import math
 import time
 from collections.abc import Sequence
 
@@ -11,8 +10,8 @@ from cogenledger_collectors.opcua.certificates import Certificates
 from cogenledger_collectors.opcua.history import missed_values
 from cogenledger_collectors.opcua.plan import ServerPlan
 from cogenledger_collectors.opcua.progress import Progress
-from cogenledger_collectors.opcua.samples import Sample
 from cogenledger_collectors.opcua.session import LoginRefusedError, ServerError, Session, connected, pin_line
+from cogenledger_collectors.opcua.watchdog import Watchdog
 from cogenledger_collectors.outbox import Outbox
 from cogenledger_collectors.poll_times import back_off_s
 from cogenledger_collectors.reader import AsyncReader
@@ -37,26 +36,6 @@ _NO_HISTORY = (
     "BadNodeIdUnknown",
     "BadNoData",
 )
-
-
-class Watchdog:
-    """Tells whether a variable has changed lately. Until it has been seen to change once, it has not."""
-
-    def __init__(self, within_s: float) -> None:
-        self._within_s, self._changed_at = within_s, -math.inf
-        self._last: tuple[Sample, float] | None = None
-
-    def see(self, sample: Sample) -> None:
-        now = time.monotonic()
-        if self._last and not sample.problem and sample.value != self._last[0].value:
-            self._changed_at = self._last[1]  # the earliest moment at which it can have changed
-        self._last = None if sample.problem else (sample, now)
-
-    @property
-    def problem(self) -> str | None:
-        if time.monotonic() - self._changed_at <= self._within_s:
-            return None
-        return f"the watchdog has shown no change for {self._within_s:g} s, so the source may be dead"
 
 
 class ServerReader(AsyncReader):
