@@ -13,6 +13,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from cogenledger_collectors.secrets import is_template
 
 COLLECTOR_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
+_DURATION_S = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400, "day": 86400, "days": 86400}
 
 #: A place inside one source, as the keys and list positions that lead to it, and what is wrong there.
 KeyPath = tuple[str | int, ...]
@@ -32,6 +33,14 @@ def timeout_seconds(text: str) -> float:
     if (value := seconds(text)) < 0.01:
         raise ValueError("no device answers that fast. Give at least `10 ms`.")
     return value
+
+
+def duration_seconds(text: str) -> float:
+    """A time of any length, such as the age that a value may have."""
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) *([a-z]+)", text.strip())
+    if not match or match[2] not in _DURATION_S or not float(match[1]):
+        raise ValueError("give a time with its unit, such as `90 s`, `30 min`, `2 h` or `7 days`.")
+    return float(match[1]) * _DURATION_S[match[2]]
 
 
 def checked_by(parse: Callable[[str], object]) -> AfterValidator:
@@ -58,6 +67,7 @@ def number_as_text(value: Any) -> Any:
 
 Text = Annotated[str, BeforeValidator(number_as_text)]
 Scale = Annotated[FiniteFloat, AfterValidator(_nonzero)]
+Duration = Annotated[Text, checked_by(duration_seconds)]
 
 
 class Model(BaseModel):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cogenledger_collectors.config import Problem, timeout_seconds
+from cogenledger_collectors.config import Problem, duration_seconds, timeout_seconds
 from cogenledger_collectors.jsonpath import Steps, parse_path
 from cogenledger_collectors.mqtt.payload import as_text
 from cogenledger_collectors.mqtt.plan import WHOLE_MESSAGE, BrokerPlan, Conditions, TopicPoint
@@ -17,7 +17,7 @@ from cogenledger_collectors.mqtt.settings import (
     exact_topic,
     published_topic,
 )
-from cogenledger_collectors.mqtt.times import check_time_format, duration_seconds, parse_zone
+from cogenledger_collectors.mqtt.times import check_time_format, parse_zone
 from cogenledger_collectors.plan import Scaling
 from cogenledger_collectors.planner import Planner, PlantFacts
 from cogenledger_collectors.secrets import expand, is_template

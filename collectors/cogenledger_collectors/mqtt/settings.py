@@ -5,10 +5,19 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, model_validator
 
-from cogenledger_collectors.config import MeterGroup, Model, Scale, SourceSettings, Text, checked_by, number_as_text
+from cogenledger_collectors.config import (
+    Duration,
+    MeterGroup,
+    Model,
+    Scale,
+    SourceSettings,
+    Text,
+    checked_by,
+    number_as_text,
+)
 from cogenledger_collectors.endpoints import Host, parse_host, url_scheme
 from cogenledger_collectors.jsonpath import parse_path
-from cogenledger_collectors.mqtt.times import check_time_format, duration_seconds, parse_zone
+from cogenledger_collectors.mqtt.times import check_time_format, parse_zone
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -39,7 +48,6 @@ def _paths(conditions: dict[str, Any]) -> dict[str, Any]:
 
 
 Conditions = Annotated[dict[Text, Any], AfterValidator(_paths)]
-Duration = Annotated[Text, checked_by(duration_seconds)]
 
 
 class MqttPoint(Model):

@@ -8,7 +8,6 @@ from zoneinfo import ZoneInfo
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _LARGEST_SECONDS = 1e11  # this is the year 5138, and as milliseconds 1973
 _DSMR_HOURS = {"W": 1, "S": 2}  # Dutch and Belgian smart meters mark Central European winter and summer time
-_DURATION_S = {"s": 1, "min": 60, "h": 3600, "d": 86400, "day": 86400, "days": 86400}
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
@@ -16,13 +15,6 @@ def as_number(item: Any) -> float | None:
     """A JSON number, or text that holds only a number."""
     text = str(item).strip() if isinstance(item, str | int | float) else ""
     return float(text) if len(text) < 100 and _NUMBER.fullmatch(text) else None
-
-
-def duration_seconds(text: str) -> float:
-    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) *([a-z]+)", text.strip())
-    if not match or match[2] not in _DURATION_S or not float(match[1]):
-        raise ValueError("give a time with its unit, such as `90 s`, `30 min`, `2 h` or `7 days`.")
-    return float(match[1]) * _DURATION_S[match[2]]
 
 
 def parse_zone(text: str) -> tzinfo:

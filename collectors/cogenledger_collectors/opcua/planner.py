@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from cogenledger_collectors.config import Problem, timeout_seconds
+from cogenledger_collectors.config import Problem, duration_seconds, timeout_seconds
 from cogenledger_collectors.opcua.plan import NodePoint, ServerPlan
-from cogenledger_collectors.opcua.settings import OpcUaPoint, OpcUaSource, age_seconds, parse_node
+from cogenledger_collectors.opcua.settings import OpcUaPoint, OpcUaSource, parse_node
 from cogenledger_collectors.plan import Scaling
 from cogenledger_collectors.planner import Planner
 from cogenledger_collectors.poll_times import poll_interval_s, utc_offset_s
@@ -36,7 +36,7 @@ class OpcUaPlanner(Planner[OpcUaSource, ServerPlan]):
             username=source.username and expand(source.username),
             password=source.password and expand(source.password),
             watchdog_node=_node(watchdog.node) if watchdog else None,
-            watchdog_s=age_seconds(expand(watchdog.within)) if watchdog else 0.0,
+            watchdog_s=duration_seconds(expand(watchdog.within)) if watchdog else 0.0,
             history=source.history,
             utc_offset_s=utc_offset_s(self.plant.timezone),
             timezone=self.plant.timezone,
@@ -50,7 +50,7 @@ class OpcUaPlanner(Planner[OpcUaSource, ServerPlan]):
             interval_s=poll_interval_s(self.plant, name),
             node=_node(point.node),
             scaling=Scaling.of(point.scale, point.offset, self.plant.conversion(name, point.unit)),
-            stale_after_s=age_seconds(expand(point.stale_after)) if point.stale_after else None,
+            stale_after_s=duration_seconds(expand(point.stale_after)) if point.stale_after else None,
         )
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, FiniteFloat, model_validator
 
-from cogenledger_collectors.config import MeterGroup, Model, Scale, SourceSettings, Text, checked_by
+from cogenledger_collectors.config import Duration, MeterGroup, Model, Scale, SourceSettings, Text, checked_by
 from cogenledger_collectors.endpoints import parse_host
 from cogenledger_collectors.secrets import expand
 
@@ -17,7 +17,6 @@ _NODE = re.compile(
     r"(?P<name>i=(?P<number>[0-9]{1,10})|s=.+|g=[0-9A-Fa-f]{8}(?:-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}"
     r"|b=(?:[A-Za-z0-9+/]{4})*[A-Za-z0-9+/]{2}(?:[A-Za-z0-9+/]{2}|[A-Za-z0-9+/]=|==))"
 )
-_SECONDS_IN = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400}
 
 
 @dataclass(frozen=True)
@@ -34,13 +33,6 @@ def parse_node(text: str) -> tuple[int | str, str]:
     return match["uri"] or int(match["index"] or 0), match["name"]
 
 
-def age_seconds(text: str) -> float:
-    match = re.fullmatch(r"(\d+(?:\.\d+)?) *(ms|s|min|h|d)", text.strip())
-    if not match or not float(match[1]):
-        raise ValueError("give a time with its unit, such as `30 s` or `10 min`.")
-    return float(match[1]) * _SECONDS_IN[match[2]]
-
-
 def _fingerprint(text: str) -> str:
     if not re.fullmatch(r"[0-9a-f]{64}", digits := re.sub(r"^sha-?256|[:\s]", "", text.lower())):
         raise ValueError("give the certificate's SHA-256 fingerprint, as `cogenledger probe` shows it.")
@@ -48,7 +40,6 @@ def _fingerprint(text: str) -> str:
 
 
 Node = Annotated[Text, checked_by(parse_node)]
-Age = Annotated[Text, checked_by(age_seconds)]
 
 
 class OpcUaPoint(Model):
@@ -56,14 +47,14 @@ class OpcUaPoint(Model):
     scale: Scale = 1.0
     offset: FiniteFloat = 0.0
     unit: str | None = None
-    stale_after: Age | None = None
+    stale_after: Duration | None = None
 
 
 class Watchdog(Model):
     """A variable that keeps changing for as long as the controller behind the server runs."""
 
     node: Node
-    within: Age = "60 s"
+    within: Duration = "60 s"
 
 
 class OpcUaSource(SourceSettings):

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-from cogenledger_collectors.config import Problem
+from cogenledger_collectors.config import Problem, duration_seconds
 from cogenledger_collectors.mqtt.planner import Brokers
-from cogenledger_collectors.mqtt.times import duration_seconds
 from cogenledger_collectors.plan import Scaling
 from cogenledger_collectors.planner import Planner, PlantFacts
 from cogenledger_collectors.secrets import expand

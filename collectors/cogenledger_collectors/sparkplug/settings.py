@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field, FiniteFloat
 
-from cogenledger_collectors.config import MeterGroup, Model, Scale, Text, checked_by
-from cogenledger_collectors.mqtt.settings import BrokerSettings, Duration
+from cogenledger_collectors.config import Duration, MeterGroup, Model, Scale, Text, checked_by
+from cogenledger_collectors.mqtt.settings import BrokerSettings
 
 DEFAULT_PORTS = {"sparkplug": 1883, "sparkplugs": 8883}
 
