@@ -7,7 +7,7 @@ from cogenledger.alerts.context import RuleContext
 from cogenledger.alerts.reconciler import AlertReconciler
 from cogenledger.manual.addresses import alert_url
 from cogenledger.metering.time import SECOND_US
-from cogenledger.plant.alerts import KINDS, SEVERITIES
+from cogenledger.plant.alerts import KINDS, SEVERITIES, AlertSettings, Severity
 from cogenledger.store import outbox
 from cogenledger.store.alerts import StoredAlert, silences_in_force
 from cogenledger.store.outbox import Message, Occasion
@@ -50,7 +50,6 @@ def _occasion(context: RuleContext, alert: StoredAlert, channel: str) -> Occasio
 
 
 def _message(context: RuleContext, alert: StoredAlert, occasion: Occasion) -> Message:
-    lead = {"opened": alert.severity.capitalize(), "reminder": "Still open", "resolved": "Resolved"}[occasion]
     if alert.resolved_at:
         lines = [f"Resolved at {context.when(alert.resolved_at)}. {alert.resolution}", f"It was: {alert.message}"]
     else:
@@ -64,8 +63,16 @@ def _message(context: RuleContext, alert: StoredAlert, occasion: Occasion) -> Me
     if alert.acknowledged_by:
         lines.append(f"Acknowledged by {alert.acknowledged_by}" + (f": {alert.note}" if alert.note else "."))
     lines.append(f"Alert {alert.id} ({alert.kind}), opened {context.when(alert.opened_at)}.")
-    lines.append(f"Manual: {context.settings.dashboard_url or ''}{alert_url(alert.kind)}")
-    return Message(0, occasion, alert.severity, f"{lead}: {KINDS[alert.kind].title}, {alert.subject}", "\n".join(lines))
+    return alert_message(context.settings, occasion, alert.kind, alert.severity, alert.subject, lines)
+
+
+def alert_message(
+    settings: AlertSettings, occasion: Occasion, kind: str, severity: Severity, subject: str, lines: Sequence[str]
+) -> Message:
+    """The lines about an alert, between their title and the link to the manual."""
+    lead = {"opened": severity.capitalize(), "reminder": "Still open", "resolved": "Resolved"}[occasion]
+    body = "\n".join([*lines, f"Manual: {settings.dashboard_url or ''}{alert_url(kind)}"])
+    return Message(0, occasion, severity, f"{lead}: {KINDS[kind].title}, {subject}", body)
 
 
 def digest(messages: Sequence[Message]) -> Message:

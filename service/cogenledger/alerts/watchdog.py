@@ -17,9 +17,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cogenledger.alerts.delivery import FIRST_RETRY_S, send, send_heartbeat
+from cogenledger.alerts.messages import alert_message
 from cogenledger.errors import DiskFullError, UnavailableError
 from cogenledger.jobs.site import Site, wall_clock_us
-from cogenledger.manual.addresses import alert_url
 from cogenledger.metering.time import local_minute
 from cogenledger.plant.alerts import KINDS, Severity
 from cogenledger.plant.model import Plant
@@ -212,10 +212,8 @@ def _repeat(step: Callable[[], float], stop: threading.Event) -> None:
 
 
 def _message(plant: Plant, kind: str, severity: Severity, trouble: _Trouble, occasion: Occasion) -> Message:
-    lead = {"opened": severity.capitalize(), "reminder": "Still open", "resolved": "Resolved"}[occasion]
     lines = [
         f"The cause has cleared. It was: {trouble.message}" if occasion == "resolved" else trouble.message,
         f"Alert ({kind}), noticed {local_minute(trouble.since_us, plant.zone, with_zone=True)}.",
-        f"Manual: {plant.alerts.dashboard_url or ''}{alert_url(kind)}",
     ]
-    return Message(0, occasion, severity, f"{lead}: {KINDS[kind].title}, {socket.gethostname()}", "\n".join(lines))
+    return alert_message(plant.alerts, occasion, kind, severity, socket.gethostname(), lines)
