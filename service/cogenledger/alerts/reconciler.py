@@ -81,7 +81,8 @@ class AlertReconciler:
                 or _earlier_gap_alert(alert_cause, orphans)
                 or lately.get(alert_cause.cause)
             )
-            alert = self._found(rule, alert_cause, was)
+            orphans = [each for each in orphans if each is not was]
+            alert = self._open_or_update(rule, alert_cause, was)
             for other in (each for each in continued if each.id != alert.id):
                 self._close(other, f"Carried on as alert {alert.id}.")
             owners |= dict.fromkeys(alert_cause.meters if alert_cause.kind in _GAP_KINDS else (), alert.id)
@@ -176,7 +177,7 @@ class AlertReconciler:
             changed_at=self.now,
         )
 
-    def _found(self, rule: str, alert_cause: AlertCause, was: StoredAlert | None) -> StoredAlert:
+    def _open_or_update(self, rule: str, alert_cause: AlertCause, was: StoredAlert | None) -> StoredAlert:
         new = self._draft(rule, alert_cause)
         if was is None:
             return self.save(new)
@@ -229,8 +230,5 @@ class AlertReconciler:
 
 def _earlier_gap_alert(alert_cause: AlertCause, orphans: list[StoredAlert]) -> StoredAlert | None:
     """The alert to continue when a meter's gap turns out to be a whole gateway's, or the other way round."""
-    for alert in orphans if alert_cause.kind in _GAP_KINDS else ():
-        if set(alert.meters).intersection(alert_cause.meters):
-            orphans.remove(alert)
-            return alert
-    return None
+    meters = set(alert_cause.meters if alert_cause.kind in _GAP_KINDS else ())
+    return next((alert for alert in orphans if not meters.isdisjoint(alert.meters)), None)

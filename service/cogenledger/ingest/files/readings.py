@@ -89,13 +89,13 @@ class Reader(MeterReader):
             )
 
     def _restamped(self, columns: Columns) -> Columns:
-        plant = self._names.plant
+        plant, moved = self._names.plant, {}
         for name, (times_us, values) in columns.items():
             meter, stamp = plant.meters[name], self._stamps.get(name)
             if stamp and wanted_stamp(meter) not in (stamp, None):
                 self._moved.add(name)
-            columns[name] = restamped(times_us, meter, self._layout.zone, stamp), values
-        return columns
+            moved[name] = restamped(times_us, meter, self._layout.zone, stamp), values
+        return moved
 
     def _read(self, chunk: Chunk) -> Columns:
         layout, lines = self._layout, np.array(chunk.lines)
