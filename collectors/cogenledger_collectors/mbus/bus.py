@@ -39,6 +39,14 @@ class GarbledError(TelegramError):
     """What came back is no frame, as when two meters answer at once."""
 
 
+class PartlyReadError(TelegramError):
+    """A later telegram failed. The `telegrams` before it are good."""
+
+    def __init__(self, message: str, telegrams: list[Telegram]) -> None:
+        super().__init__(message)
+        self.telegrams = telegrams
+
+
 @dataclass
 class _Turns:
     lock: threading.Lock = field(default_factory=threading.Lock)
@@ -162,14 +170,6 @@ class Bus:
         while await self._channel.receive(quiet_s):
             if time.monotonic() > deadline:
                 raise OSError("the line is never silent; it may have a short circuit or another master")
-
-
-class PartlyReadError(TelegramError):
-    """A later telegram failed. The `telegrams` before it are good."""
-
-    def __init__(self, message: str, telegrams: list[Telegram]) -> None:
-        super().__init__(message)
-        self.telegrams = telegrams
 
 
 def _layout(telegram: Telegram) -> list[tuple[object, ...]]:

@@ -102,6 +102,7 @@ NAMES = {
     "ingest.batches:store_batch": "services.readings:store_batch",
     "ingest.batches:time_problem": "metering.moments:time_problem",
     "ingest.files.headings:BRACKETED": "ingest.files.heading_units:BRACKETED",
+    "ingest.files.headings:QUALITY_WORDS": "ingest.files.statuses:STATUS_WORDS",
     "ingest.files.headings:SPELLINGS": "ingest.files.heading_units:SPELLINGS",
     "ingest.files.headings:USUAL_UNITS": "ingest.files.heading_units:USUAL_UNITS",
     "ingest.files.layout:STAMP_NOTE": "ingest.files.stamps:DATE_NOTE",

@@ -37,6 +37,8 @@ _DISPLACED = Columns(
     "A table of what the project displaced is headed like this: time, displaced (MWh).",
 )
 
+_ONE_ROW = "Keep one row, and write the times in UTC or with their offset if the clocks changed"
+
 #: A time, with its offset if the file gives one, or the number of an hour in the year.
 Hour = datetime | int
 
@@ -119,9 +121,6 @@ def read_dispatch(
     if data_years and (year := units[0].year) and not data_years & {year, year + 1}:
         raise UserError(f"{displaced} is of {min(data_years)}, but the plants are of {year}. Give the same year.")
     return hours, warnings
-
-
-_ONE_ROW = "Keep one row, and write the times in UTC or with their offset if the clocks changed"
 
 
 def _in_one_hour(unit: PowerUnit, generation_mwh: float, record: Record) -> PowerUnit:

@@ -61,7 +61,6 @@ METER_WORDS = _keys(
 SERIES_WORDS = _keys("mpan mprn nmi ean account site register suffix direction type measurement quantity stream obis")
 VALUE_WORDS = _keys("value reading val meterreading wert messwert zählerstand valeur valor valore waarde значение")
 UNIT_WORDS = _keys("unit units uom engunits engineeringunits unitofmeasure einheit unité unidad unidade eenheid")
-QUALITY_WORDS = _keys("quality status qualität")
 
 
 def is_word(heading: str, words: Collection[str]) -> bool:
@@ -86,6 +85,11 @@ def name_and_unit(heading: str, names: Collection[str]) -> tuple[str, str | None
         if name in names and (unit := as_unit(match[0])):
             return name, unit
     return None
+
+
+def without_suggestion(error: ValueError) -> str:
+    """Why a unit does not convert. A unit with a similar spelling is no cure for one that a file states."""
+    return str(error).split(". Did you")[0]
 
 
 def _label(column: str) -> str:
@@ -225,7 +229,7 @@ class MeterNames:
         try:
             self.conversion(unit, meter)
         except ValueError as error:
-            cause = printable(str(error).split(". Did you")[0])
+            cause = printable(without_suggestion(error))
         cure = (
             "No option converts it. Only if the file's label is wrong, give the true unit"
             if as_unit(unit or "")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from cogenledger.errors import UserError
 from cogenledger.ingest.files.dates import DateSurvey
-from cogenledger.ingest.files.headings import as_unit, key, name_and_unit
+from cogenledger.ingest.files.headings import as_unit, key, name_and_unit, without_suggestion
 from cogenledger.ingest.files.numbers import DecimalSurvey, is_number, read_number
 from cogenledger.ingest.files.options import TableOptions, listed, shown
 from cogenledger.ingest.files.rows import Cell, Row, Table, filled, text_at, text_of
@@ -181,7 +181,7 @@ def scale_to(target: str, stated: list[str], place: str, column: str) -> float:
     try:
         scales = {units.factor(as_unit(unit) or unit, target) for unit in stated}
     except ValueError as error:
-        raise UserError(f"{place}: {str(error).split('. Did you')[0]}. {cure}.") from None
+        raise UserError(f"{place}: {without_suggestion(error)}. {cure}.") from None
     if len(scales) != 1:
         raise UserError(f"{place} has {'two units' if scales else 'no unit'}. {cure}.")
     return scales.pop()

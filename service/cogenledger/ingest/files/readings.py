@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cogenledger.ingest.files.blocks import block_columns, data_chunks
-from cogenledger.ingest.files.headings import MeterNames, as_unit
+from cogenledger.ingest.files.headings import MeterNames, as_unit, without_suggestion
 from cogenledger.ingest.files.layout import Layout, ValueColumn
 from cogenledger.ingest.files.meter_reader import Bounds, Columns, MeterReader, Times, Values, duration
 from cogenledger.ingest.files.numbers import read_numbers
@@ -222,7 +222,7 @@ class Reader(MeterReader):
         try:
             names.conversion(unit, meter)
         except ValueError as error:
-            cause = str(error).split(". Did you")[0]
+            cause = without_suggestion(error)
             if direct:
                 return f"{cause}; only the rows in {direct[0]} are taken"
             return cause if as_unit(unit or "") else f"{cause}; give the unit with --unit"
