@@ -1,13 +1,16 @@
 """The stored forecast. There is at most one, and it can be computed again from the ledger."""
 
-from sqlalchemy import Connection, bindparam, delete, select
+from pydantic import TypeAdapter
+from sqlalchemy import Connection, Text, bindparam, cast, delete, select
 
 from cogenledger.methodologies.forecast.results import Forecast, ForecastRow
 from cogenledger.methodologies.forecast.year import YearForecast
 from cogenledger.store.tables import FORECAST
 
+_DAYS = TypeAdapter(list[ForecastRow])
+# Pydantic reads JSON text faster than it reads what the driver has decoded.
 _DIGEST, _SUMMARY, _WHOLE = (
-    select(*(FORECAST.c[name] for name in names)).where(FORECAST.c.made_by == bindparam("made_by"))
+    select(*(cast(FORECAST.c[name], Text) for name in names)).where(FORECAST.c.made_by == bindparam("made_by"))
     for names in (["digest"], ["forecast"], ["forecast", "days"])
 )
 
@@ -20,8 +23,7 @@ def load_forecast(connection: Connection, made_by: str, *, with_days: bool) -> Y
     """None unless this release computed it, from this plant version."""
     if (row := connection.execute(_WHOLE if with_days else _SUMMARY, {"made_by": made_by}).first()) is None:
         return None
-    days = [ForecastRow.model_validate(each) for each in row.days] if with_days else []
-    return YearForecast(Forecast.model_validate(row.forecast), days)
+    return YearForecast(Forecast.model_validate_json(row[0]), _DAYS.validate_json(row[1]) if with_days else [])
 
 
 def drop_forecast(connection: Connection) -> None:
