@@ -16,7 +16,8 @@ _DIGEST, _SUMMARY, _WHOLE = (
 
 
 def stored_digest(connection: Connection, made_by: str) -> str | None:
-    return connection.scalar(_DIGEST, {"made_by": made_by})
+    digest: str | None = connection.scalar(_DIGEST, {"made_by": made_by})
+    return digest
 
 
 def load_forecast(connection: Connection, made_by: str, *, with_days: bool) -> YearForecast | None:

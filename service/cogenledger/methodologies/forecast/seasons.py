@@ -48,7 +48,8 @@ class Seasons:
         for sizes in product(_SEASON_SIZES, _DRIFT_SIZES, _SWING_SIZES):
             parts = (size**2 * part for size, part in zip(sizes, (self._season, drift, swing), strict=True))
             factor = np.asarray(np.linalg.cholesky(_LEVEL_SIZE**2 + sum(parts)), dtype=np.float64)
-            models.append((np.linalg.inv(factor[:known, :known]), factor[known:, :known], factor[known:, known:]))
+            whiten = np.asarray(np.linalg.inv(factor[:known, :known]), dtype=np.float64)
+            models.append((whiten, factor[known:, :known], factor[known:, known:]))
         return models
 
     @cached_property
