@@ -20,9 +20,10 @@ START = date(TODAY.year - 9, 1, 1)
 TEN_YEARS = f"from={START}&to={TODAY}"
 #: What is timed, by name. A path under /api is asked for with a token, and any other by a signed-in viewer.
 PAGES = {
-    "Efficiency, this month": "/performance",
+    "Efficiency, 30 days": "/performance",
     "Efficiency, ten years by month": f"/performance?{TEN_YEARS}&by=month",
     "Efficiency, a year by day": f"/performance?from={TODAY.year - 1}-01-01&to={TODAY.year - 1}-12-31&by=day",
+    "Cogeneration, ten years": f"/performance/cogeneration?{TEN_YEARS}",
     "GET /efficiency, ten years": f"/api/v1/efficiency?{TEN_YEARS}",
     "Forecast": "/forecast",
     "GET /forecast": "/api/v1/forecast",

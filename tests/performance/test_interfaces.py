@@ -2,12 +2,14 @@
 
 import csv
 import json
+import math
 
 import pytest
 from typer.testing import CliRunner
 
 from cogenledger.alerts.evaluation import evaluate_all
 from cogenledger.cli.main import app
+from cogenledger.jobs.performance import SUMS_JOB
 from tests.performance.support import ENGINE, HOUR_T, feed, with_gap
 from tests.support.processes import site_options
 from tests.web.conftest import _quick_hashes  # noqa: F401
@@ -113,3 +115,17 @@ def test_a_fuel_value_can_be_recorded_with_no_methodology(site, make_client):
     assert "no tally" in api.post("/api/v1/fuel-analyses/preview", json=entry).json()["warnings"][0]
     assert api.post("/api/v1/fuel-analyses", json=entry).status_code == 201
     assert api.get("/api/v1/efficiency").json()["facilities"][0]["fuel_mwh"] == pytest.approx(2400 + 2640)
+
+
+def test_beside_a_running_job_only_fresh_figures_have_the_newest_hours(site, make_client):
+    api = make_client(site, "viewer")
+
+    def heat_mwh(**more):
+        return api.get("/api/v1/efficiency", params=more).json()["facilities"][0]["heat_mwh"]
+
+    assert heat_mwh() == 36 * 45
+    site.jobs_due_by[SUMS_JOB.name] = math.inf
+    feed(site, 1, "2025-01-03T00:00Z", usual={}, town_heat=45)
+    assert (heat_mwh(), heat_mwh(fresh=True)) == (36 * 45, 37 * 45)
+    feed(site, 1, usual={}, town_heat=45)
+    assert heat_mwh() == 38 * 45

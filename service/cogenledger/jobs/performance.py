@@ -4,17 +4,19 @@ The roll-up only marks the hours that changed, so it is no slower for these sums
 own, and before they are read.
 """
 
+import time
 from collections.abc import Iterable, Iterator, Mapping
-from datetime import date
+from datetime import date, datetime
 from itertools import groupby
 
 import numpy as np
 from sqlalchemy import Connection
 
+from cogenledger.jobs.scheduler import Job
 from cogenledger.jobs.site import PlantVersion, Site
 from cogenledger.metering.records import Records
 from cogenledger.metering.spans import Span, clipped, merged
-from cogenledger.metering.time import HOUR_US, ONE_DAY, calendar_of, day_end_us, day_start_us, local_day
+from cogenledger.metering.time import DAY_US, HOUR_US, ONE_DAY, calendar_of, day_end_us, day_start_us, local_day, to_us
 from cogenledger.performance.hourly import PlantHours, facility_flows
 from cogenledger.performance.layout import layouts, physical_meters
 from cogenledger.performance.load_curve import in_classes, steady_running
@@ -29,22 +31,31 @@ from cogenledger.store.records import records_in_force
 def basis_of_sums(in_force: PlantVersion, status: stored.Status) -> str:
     """All that the sums follow from, besides the hours."""
     parts = (SUMS_VERSION, in_force.version, in_force.plant.rules.number, in_force.record_writes)
-    return " ".join(map(str, (*parts, status.correction_writes)))
+    return " ".join(map(str, (*parts, status.supply_writes)))
+
+
+def can_wait(site: Site, changed_from: datetime) -> bool:
+    """Whether a reader may leave the marked hours to the job. A live meter marks the present all the time."""
+    is_live = to_us(changed_from) > site.now_us() - 2 * DAY_US
+    return is_live and SUMS_JOB.name in site.jobs_due_by and site.fresh_asked_at < site.summed_at
 
 
 def update_performance(site: Site) -> None:
     """On return, the sums follow the plant, the records and the hours as they were before the call."""
     with site.summing, holding(site.engine, Lock.PERFORMANCE) as connection:
+        began = time.monotonic()
         connection.execution_options(isolation_level="REPEATABLE READ")
         with connection.begin():
             in_force, status = site.follow(connection), stored.load_status(connection)
             basis, marks = basis_of_sums(in_force, status), stored.take_marks(connection)
-            if basis != status.basis:
+            if anew := basis != status.basis:
                 stored.start_anew(connection, basis)
-            elif not marks:
-                return
-            if in_force.plant.burners:
-                _SumsWriter(connection, in_force).write(marks if basis == status.basis else None)
+            if in_force.plant.burners and (anew or marks):
+                _SumsWriter(connection, in_force).write(None if anew else marks)
+        site.summed_at = began
+
+
+SUMS_JOB = Job("performance sums", update_performance, 15, rest=20, longest_rest_s=120)
 
 
 class _SumsWriter:

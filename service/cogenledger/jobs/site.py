@@ -77,6 +77,8 @@ class Site:
         self.catching_up = threading.Lock()
         #: The same, for the sums of the performance figures.
         self.summing = threading.Lock()
+        #: On the monotonic clock: when fresh figures were last asked for, and when the last update of the sums began.
+        self.fresh_asked_at = self.summed_at = 0.0
         #: Set while the service shuts down; a long job should then raise `scheduler.StoppingError`.
         self.stopping = threading.Event()
         #: By when, on the monotonic clock, each scheduled job must have got further.

@@ -14,7 +14,7 @@ from typing import Self
 
 from cogenledger.errors import UserError
 from cogenledger.jobs.packing import pack_after, pack_old_readings
-from cogenledger.jobs.performance import update_performance
+from cogenledger.jobs.performance import SUMS_JOB
 from cogenledger.jobs.scheduler import Job, StoppingError
 from cogenledger.jobs.site import Site
 from cogenledger.metering.time import from_us
@@ -128,7 +128,7 @@ def jobs() -> list[Job]:
     upkeep = [
         Job("compression", compress_old_readings, 3600),
         packing_job(os.environ),
-        Job("performance sums", update_performance, 60, rest=4),
+        SUMS_JOB,
     ]
     if schedule := BackupSchedule.from_variables(os.environ):
         upkeep.append(Job("backup", schedule.run, min(600, schedule.every.total_seconds() / 4)))

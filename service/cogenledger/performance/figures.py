@@ -62,7 +62,8 @@ def efficiencies(sums: Sums) -> tuple[float | None, float | None, float | None]:
     return overall, sums.ratio("electrical", "electricity", "fuel"), sums.ratio("thermal", "heat", "fuel")
 
 
-def figures_of(sums: Sums, assessment: Assessment) -> Figures:
+def figures_of(sums: Sums, assessment: Assessment | None = None) -> Figures:
+    """With no assessment, its three figures are None."""
     layout, starts = sums.layout, sums.total("starts")
     of_electricity, of_heat, _ = factors(sums)
     fuel_per_electricity = sums.ratio("electrical", "fuel", "electricity")
@@ -73,7 +74,7 @@ def figures_of(sums: Sums, assessment: Assessment) -> Figures:
         electricity_mwh=sums.total("electricity") if layout.has_output else None,
         heat_mwh=sums.total("heat") if layout.has_output else None,
         overall_efficiency=overall,
-        primary_energy_saving=assessment.primary_energy_saving,
+        primary_energy_saving=assessment.primary_energy_saving if assessment else None,
         co2_t=sums.total("co2"),
         electricity_t_per_mwh=of_electricity,
         heat_t_per_mwh=of_heat,
@@ -83,8 +84,8 @@ def figures_of(sums: Sums, assessment: Assessment) -> Figures:
         heat_rate_kj_per_kwh=fuel_per_electricity * _KJ_PER_KWH if fuel_per_electricity else None,
         power_to_heat=sums.ratio("outputs", "electricity", "heat"),
         cooling_mwh=sums.total("cooling") if layout.outlets_of("cooling") else None,
-        cogenerated_mwh=assessment.cogenerated_mwh,
-        high_efficiency=assessment.high_efficiency,
+        cogenerated_mwh=assessment.cogenerated_mwh if assessment else None,
+        high_efficiency=assessment.high_efficiency if assessment else None,
         running_hours=sums.total("running"),
         starts=None if starts is None else round(starts),
         measured_shares=MeasuredShares(

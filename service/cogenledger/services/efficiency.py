@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import Connection
 
 from cogenledger.errors import NotFoundError
-from cogenledger.jobs.performance import basis_of_sums, update_performance
+from cogenledger.jobs.performance import basis_of_sums, can_wait, update_performance
 from cogenledger.jobs.site import Site
 from cogenledger.metering.time import HOUR_US, ONE_DAY, Floats, day_end_us, day_start_us, hour_start_us
 from cogenledger.performance import load_curve
@@ -70,21 +70,22 @@ class PerformanceView:
         self.connection, self.plant, self.now_us, self.first, self.last = connection, plant, now_us, first, last
         if facility is not None and facility not in plant.burners:
             raise NotFoundError(f"There is no facility {facility[:100]!r}{suggestion(facility, plant.burners) or '.'}")
-        self.facility = facility
+        self.facility, self._hour_us = facility, hour_start_us(now_us, plant.zone)
         self.layouts = [each for each in layouts(plant) if facility in (None, each.facility)]
 
     def over(self, first: date, last: date) -> "PerformanceView":
         """The same moment, for another period."""
-        return PerformanceView(self.connection, self.plant, self.now_us, first, last, self.facility)
+        other = PerformanceView(self.connection, self.plant, self.now_us, first, last, self.facility)
+        other.layouts = self.layouts
+        return other
 
     def stored_days(self) -> tuple[date, date] | None:
         """The first and the last day on which anything was measured, whatever the period."""
         return stored.stored_days(self.connection)
 
     def _sums(self, layout: Layout, rows: list[Floats], first: date, last: date) -> Sums:
-        zone = self.plant.zone
-        passed_us = min(day_end_us(last, zone), hour_start_us(self.now_us, zone)) - day_start_us(first, zone)
-        values = np.sum(rows, axis=0) if rows else np.zeros(len(columns(layout)))
+        passed_us = min(day_end_us(last, self.plant.zone), self._hour_us) - day_start_us(first, self.plant.zone)
+        values = sum(rows[1:], rows[0]) if rows else np.zeros(len(columns(layout)))
         return Sums(layout, values.tolist(), max(0, passed_us) / HOUR_US)
 
     @cached_property
@@ -139,7 +140,7 @@ class PerformanceView:
 
     def series(self, by: Breakdown) -> list[EfficiencyRow]:
         """The totals of the rows add up to the period's. A part in which nothing was measured has no row."""
-        return [row_of(*each) for each in self.sums_by(by)]
+        return [_row(*each) for each in self.sums_by(by)]
 
     def load_curves(self) -> list[load_curve.LoadCurve]:
         """Efficiency against load in the period's last month, and in the months before it."""
@@ -152,8 +153,7 @@ class PerformanceView:
         return curves
 
 
-def row_of(name: str, first: date, last: date, sums: Sums) -> EfficiencyRow:
-    """The figures of one of the parts that `PerformanceView.sums_by` gives."""
+def _row(name: str, first: date, last: date, sums: Sums) -> EfficiencyRow:
     figures = figures_of(sums, assess(sums, last.year))
     return EfficiencyRow.model_validate(dict(figures) | {"name": name, "first": first, "last": last})
 
@@ -176,12 +176,13 @@ def default_period(site: Site, first: date | None, last: date | None) -> tuple[d
 def open_performance(
     site: Site, first: date | None = None, last: date | None = None, facility: str | None = None
 ) -> Iterator[PerformanceView]:
-    """Open the stored sums for a period. They are first brought up to the hours that have been rolled up."""
+    """Open the stored sums for a period. They first follow what has changed, unless the job is about to."""
     updated = False
     while True:
         with snapshot(site.engine) as connection:
             in_force, status = site.follow(connection), stored.load_status(connection)
-            if status.basis == basis_of_sums(in_force, status) and (updated or not status.has_marks):
+            current = updated or status.changed_from is None or can_wait(site, status.changed_from)
+            if current and status.basis == basis_of_sums(in_force, status):
                 period = default_period(site, first, last)
                 yield PerformanceView(connection, in_force.plant, site.now_us(), *period, facility)
                 return

@@ -1,5 +1,7 @@
 """Updating the derived figures on request, without waiting for the scheduler."""
 
+import time
+
 from cogenledger.jobs.catch_up import Progress, catch_up, rebuild
 from cogenledger.jobs.future_readings import leave_out_future_readings
 from cogenledger.jobs.site import Site
@@ -10,6 +12,7 @@ def update_figures(site: Site, progress: Progress | None = None) -> None:
     site.sync()
     leave_out_future_readings(site)
     catch_up(site, progress)
+    site.fresh_asked_at = time.monotonic()
 
 
 def rebuild_figures(site: Site, progress: Progress | None = None) -> None:

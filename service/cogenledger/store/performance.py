@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, delete, exists, func, select
+from sqlalchemy import Connection, bindparam, delete, func, select
 
 from cogenledger.metering.spans import Span
 from cogenledger.metering.time import ONE_DAY, Floats, Ints, from_us, to_us
@@ -18,11 +18,13 @@ _SUM = PERFORMANCE_SUMS.c
 _MARK = PERFORMANCE_MARKS.insert().inline()
 _TAKEN = delete(PERFORMANCE_MARKS).returning(PERFORMANCE_MARKS).cte("taken").c
 _TAKE_MARKS = select(_TAKEN.starts, _TAKEN.ends).distinct()
-_CORRECTION_WRITES = select(func.count() + func.count(RECORDS.c.withdrawn_at)).where(RECORDS.c.kind == "correction")
+_SUPPLY_WRITES = select(func.count() + func.count(RECORDS.c.withdrawn_at)).where(
+    RECORDS.c.kind == "correction", RECORDS.c.data["action"].astext == "supply"
+)
 _STATUS = select(
     select(PERFORMANCE_STATE.c.basis).scalar_subquery(),
-    exists(PERFORMANCE_MARKS.select()),
-    _CORRECTION_WRITES.scalar_subquery(),
+    select(func.min(PERFORMANCE_MARKS.c.starts)).scalar_subquery(),
+    _SUPPLY_WRITES.scalar_subquery(),
 )
 _IN_PERIOD = _SUM.day.between(bindparam("first"), bindparam("last"))
 _DELETE_PERIOD = delete(PERFORMANCE_SUMS).where(_SUM.period.in_(["day", "month"]), _IN_PERIOD)
@@ -39,9 +41,10 @@ class Status(NamedTuple):
     """`basis` names all that the stored sums follow from, besides the hours."""
 
     basis: str | None
-    has_marks: bool
-    #: How often a correction was made or withdrawn.
-    correction_writes: int
+    #: The start of the earliest mark, if there is one.
+    changed_from: datetime | None
+    #: How often a correction that supplies a total was made or withdrawn.
+    supply_writes: int
 
 
 class Row(NamedTuple):

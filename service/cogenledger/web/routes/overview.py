@@ -16,7 +16,7 @@ from cogenledger.services.health import stale_reason
 from cogenledger.services.meters import meter_statuses
 from cogenledger.services.tally import open_ledger
 from cogenledger.web.context import PageContext, Viewer
-from cogenledger.web.routes.performance import recent, summaries
+from cogenledger.web.routes.performance import measured_days, recent, summaries
 from cogenledger.web.routes.tally import losses
 
 router = APIRouter()
@@ -27,7 +27,7 @@ def _efficiency(site: Site) -> dict[str, Any]:
     if not site.plant.burners:
         return {"summaries": []}
     with open_performance(site) as opened:
-        view = recent(opened, site.today())
+        view = opened.over(*recent(measured_days(opened, site.today())))
         return {"summaries": summaries(view), "first": view.first, "last": view.last}
 
 

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Response
 
 from cogenledger.http_common.downloads import columns_of, csv_response
 from cogenledger.metering.time import ONE_DAY
-from cogenledger.performance.figures import Figures, efficiencies
+from cogenledger.performance.figures import Figures, efficiencies, figures_of
 from cogenledger.performance.high_efficiency import MOST_G_PER_KWH, threshold
 from cogenledger.performance.sums import Sums
 from cogenledger.plant.model import Plant
@@ -20,7 +20,6 @@ from cogenledger.services.efficiency import (
     FacilityEfficiency,
     PerformanceView,
     open_performance,
-    row_of,
     year_of,
 )
 from cogenledger.services.efficiency_tables import TABLE_NAMES, table_of
@@ -34,7 +33,7 @@ Period = tuple[date, date]
 _RECENT = timedelta(days=29)
 #: A longer period is not offered by day.
 _MOST_DAYS = 400
-_ROWS_SHOWN = 31
+_ROWS_SHOWN = 14
 
 
 @dataclass(frozen=True)
@@ -53,34 +52,31 @@ def summaries(view: PerformanceView) -> list[Summary]:
     return [Summary(own, earlier, sankey(balance), balance.measured_share) for own, earlier, balance in parts]
 
 
-def _latest_day(view: PerformanceView, today: date) -> date:
-    """Today, or the last day with measurements at a site whose readings come late or have ended."""
-    stored = view.stored_days()
-    return min(today, stored[1]) if stored else today
+def measured_days(view: PerformanceView, today: date) -> Period:
+    """From the first day with measurements to the last, or to today if that is earlier. With none, today alone."""
+    first, last = view.stored_days() or (today, today)
+    return min(first, today), min(last, today)
 
 
-def recent(view: PerformanceView, today: date) -> PerformanceView:
-    """The 30 days up to the latest measurement, but none before the first."""
-    last, stored = _latest_day(view, today), view.stored_days()
-    return view.over(min(last, max(last - _RECENT, stored[0] if stored else date.min)), last)
+def recent(measured: Period) -> Period:
+    """The 30 days up to the latest measurement, so that a site whose readings come late has figures too."""
+    return max(measured[1] - _RECENT, measured[0]), measured[1]
 
 
-def _presets(view: PerformanceView, today: date) -> dict[str, Period]:
+def _presets(measured: Period, today: date) -> dict[str, Period]:
     """The periods that people ask for most. Those without measurements are left out."""
-    if (stored := view.stored_days()) is None:
-        return {}
-    month, year, latest = today.replace(day=1), date(today.year, 1, 1), recent(view, today)
+    month, year = today.replace(day=1), date(today.year, 1, 1)
     periods = {
         "Yesterday": (today - ONE_DAY, today - ONE_DAY),
-        "Latest 30 days": (latest.first, latest.last),
+        "Latest 30 days": recent(measured),
         "This month": (month, today),
         "Last month": (add_months(month, -1), month - ONE_DAY),
         "This year": (year, today),
         "Last year": (add_months(year, -12), year - ONE_DAY),
-        "Since the start": (stored[0], max(stored[0], _latest_day(view, today))),
+        "Since the start": measured,
     }
-    own = {name: span for name, span in periods.items() if span[1] >= stored[0] and span[0] <= stored[1]}
-    return {name: (max(first, stored[0]), last) for name, (first, last) in own.items()}
+    own = {name: span for name, span in periods.items() if span[1] >= measured[0] and span[0] <= measured[1]}
+    return {name: (max(first, measured[0]), last) for name, (first, last) in own.items()}
 
 
 def _asked_days(context: PageContext) -> tuple[date | None, date | None]:
@@ -136,25 +132,25 @@ def performance(context: Viewer) -> Response:
     if not site.plant.burners:
         return context.page("no_facilities.html", title="Efficiency")
     with open_performance(site, *asked, facility := _facility(context)) as opened:
-        view = opened if any(asked) else recent(opened, site.today())
+        measured = measured_days(opened, site.today())
+        view = opened if any(asked) else opened.over(*recent(measured))
         breakdowns = _breakdowns(view)
         by = choice(context, "by", [_usual_breakdown(view), *breakdowns])
         parts, (summary,), (curve,) = list(view.sums_by(by)), summaries(view), view.load_curves()
-        presets = _presets(view, site.today())
     shown = paged(context, parts[::-1], _ROWS_SHOWN)
     return context.page(
         "performance.html",
         first=view.first,
         last=view.last,
         facility=facility,
-        presets=presets,
+        presets=_presets(measured, site.today()),
         summary=summary,
         resolution_s=view.layouts[0].resolution_s,
         by=by,
         breakdowns=breakdowns,
         chart=_chart(parts) | {"by": by, "least": _least_percent(view.plant, facility)},
         shown=shown,
-        rows=[row_of(*each) for each in shown.rows],
+        rows=[(name, first, last, figures_of(sums)) for name, first, last, sums in shown.rows],
         curve=curve,
     )
 
@@ -165,8 +161,8 @@ def cogeneration(context: Viewer) -> Response:
     if not site.plant.burners:
         return context.page("no_facilities.html", title="High-efficiency cogeneration")
     with open_performance(site, *asked, facility := _facility(context)) as opened:
-        presets, latest = _presets(opened, site.today()), _latest_day(opened, site.today())
-        start = presets["Since the start"][0] if "Since the start" in presets else date.min
+        start, latest = measured = measured_days(opened, site.today())
+        presets = _presets(measured, site.today())
         view = opened if any(asked) else opened.over(max(start, date(latest.year, 1, 1)), latest)
         years = view.over(date(max(start.year, latest.year - 11), 1, 1), latest).series("calendar_year")
         return context.page(
