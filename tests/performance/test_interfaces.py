@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from cogenledger.alerts.evaluation import evaluate_all
 from cogenledger.cli.main import app
 from cogenledger.jobs.performance import SUMS_JOB
-from tests.performance.support import ENGINE, HOUR_T, feed, with_gap
+from tests.performance.support import ENGINE, HOUR_T, NOW, edited, feed, with_gap
 from tests.support.processes import site_options
 from tests.web.conftest import _quick_hashes  # noqa: F401
 from tests.web.support import signed_in
@@ -95,6 +95,13 @@ def test_the_pages_of_a_plant_with_no_methodology(site):
             "to=1971-01-01",
         ):
             assert viewer.get(f"{path}?{period}&by=day&facility=other").status < 500
+
+
+def test_the_pages_name_what_the_plant_file_lacks(make_site):
+    lacking = edited(ENGINE, ("technology: engine, built: 2020, ", ""), (", category: G10", ""))
+    text = signed_in(feed(make_site(lacking, NOW))).get("/performance/cogeneration").text
+    assert "Add technology and built under facilities.chp.cogeneration. Add category under fuels.gas." in text
+    assert "Overall efficiency 83.0 %" in text and "Primary energy saving \N{EN DASH} Not known" in text
 
 
 def test_the_command(site):

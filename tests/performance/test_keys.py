@@ -43,3 +43,10 @@ def test_am0048_still_needs_each_history():
 def test_a_plant_may_drop_its_methodology_and_keep_its_customers():
     plant = parse_plant(edited(STEADY, ("methodology: AM0048\n", "")))
     assert (list(plant.customers), plant.roles) == (["mill", "town"], {})
+
+
+def test_water_that_is_supplied_as_heat_never_counts_as_cooling():
+    gauges = "  out: &gauge {kind: gauge, unit: degC, interval: 1 h}\n  back: *gauge\n"
+    heat = "calculated_meters:\n  town_heat: {unit: GJ, flow: flow, supply_temperature: out, return_temperature: back}"
+    text = edited(ENGINE, ("  town_heat: *energy", f"  flow: {{kind: rate, unit: t/h, interval: 1 h}}\n{gauges}{heat}"))
+    assert parse_plant(text).wiring.carrier("town_heat") == "heat"

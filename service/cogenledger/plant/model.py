@@ -25,7 +25,19 @@ from cogenledger.plant.project import Project
 from cogenledger.plant.recorded import FromRecords
 from cogenledger.plant.roles import Role, Use, calorific_gauge_uses
 from cogenledger.plant.rules import LATEST_RULES, AccountingRules, rule_set
-from cogenledger.plant.values import Dated, Day, KeyPath, Name, Quantity, Section, Text, add_months, dated, quantity
+from cogenledger.plant.values import (
+    Dated,
+    Day,
+    KeyPath,
+    Name,
+    Quantity,
+    Section,
+    Text,
+    add_months,
+    dated,
+    listed,
+    quantity,
+)
 from cogenledger.plant.wiring import Wiring, as_meter
 from cogenledger_collectors.sources import AnySource
 
@@ -183,7 +195,9 @@ class Plant(Section):
 
     @cached_property
     def wiring(self) -> Wiring:
-        return Wiring(self.calculated_meters, self.uses)
+        supplies = (each.hot_water.supplied.values() for each in self.customers.values() if each.hot_water)
+        heating = (name for own in supplies for names in own for name in listed(names))
+        return Wiring(self.calculated_meters, self.uses, heating)
 
     @property
     def meter_names(self) -> list[str]:

@@ -89,8 +89,9 @@ def _most_per_h(own: CalculatedMeter, known: Mapping[str, Meter], atmosphere_pa:
 class Wiring:
     """The calculated meters of a plant, and the places where its tally reads any meter."""
 
-    def __init__(self, calculated: Mapping[str, CalculatedMeter], uses: list[Use]) -> None:
-        self.calculated, self._uses = calculated, uses
+    def __init__(self, calculated: Mapping[str, CalculatedMeter], uses: list[Use], heating: Iterable[str] = ()) -> None:
+        """`heating` are meters that are known to supply heat, even where there is no tally."""
+        self.calculated, self._uses, self._heating = calculated, uses, list(heating)
         self.order = in_dependency_order(calculated)
         self._below: dict[str, list[str]] = {}
         for name in self.order:
@@ -165,7 +166,7 @@ class Wiring:
         """What a flow of water carries: as the plant file says, or else as the tally uses it."""
         uses = self.uses_of(name)
         by_use: Literal["heat", "cooling"] = "cooling" if any(use.carrier == "cooling" for use in uses) else "heat"
-        return self.calculated[name].carrier or (by_use if uses else None)
+        return self.calculated[name].carrier or (by_use if uses or name in self.with_inputs(self._heating) else None)
 
     def flow_beside(self, gauge: str) -> str | None:
         """The meter of the water or gas that a gauge of a calculated meter is in."""
