@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from datetime import date
+from unittest.mock import patch
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from cogenledger.ingest.batches import store_columns
 from cogenledger.jobs.catch_up import catch_up
 from cogenledger.jobs.site import Site
 from cogenledger.metering.time import DAY_US, ONE_DAY, SECOND_US, day_start_us
+from cogenledger.reports.documents.tables import TABLES
+from cogenledger.reports.evidence import bundle
 from cogenledger.services.exports import Request, export
 from cogenledger.services.seals import seal_period
 
@@ -33,18 +36,20 @@ def run(rig: Rig, meters: int = 14, years: int = 10, skip: bool = False) -> None
         for month, last in enumerate(ends, 1):
             if skip and month % 12 and 1 < month < len(ends) - 1:
                 continue
-            # The month is sealed two days after its end, by a service whose figures are up to date.
-            now_us = day_start_us(last + 3 * ONE_DAY, site.plant.zone)
+            # The months in between get their readings a year at a time, and no documents: no later seal reads those.
+            between = 1 < month < len(ends)
+            known_until = min(last.replace(month=12, day=31), ends[-2]) if between else last
+            now_us = day_start_us(known_until + 3 * ONE_DAY, site.plant.zone)
             site.now_us = lambda now_us=now_us: now_us
-            polls = [next(days) for _ in range((now_us - start_us) // DAY_US - sent)]
-            times_us, values, sent = *map(np.concatenate, zip(*polls, strict=True)), sent + len(polls)
-            store_columns(site, {name: (times_us, values[:, n]) for n, name in enumerate(site.plant.meters)})
-            catch_up(site)
-            if month == 1:
+            if polls := [next(days) for _ in range((now_us - start_us) // DAY_US - sent)]:
+                times_us, values, sent = *map(np.concatenate, zip(*polls, strict=True)), sent + len(polls)
+                store_columns(site, {name: (times_us, values[:, n]) for n, name in enumerate(site.plant.meters)})
+            if between:
+                with patch.dict(bundle.DOCUMENTS, clear=True), patch.dict(TABLES, clear=True):
+                    seal_period(site, last, "benchmark", reason="Simulated")
+            elif month == 1:
                 _warm_up(rig)
                 first = _measure(site, last)
-            elif month < len(ends):
-                seal_period(site, last, "benchmark", reason="Simulated")
         latest = _measure(site, ends[-1])
     for what, shown, most in (
         ("Sealing", "{:.2f} s", 2),
@@ -69,6 +74,8 @@ def _timed(work: Callable[[], object]) -> tuple[float, float]:
 
 
 def _measure(site: Site, last: date) -> list[float]:
+    """The month is sealed two days after its end, by a service whose figures are up to date."""
+    catch_up(site)
     made = []
     seal_s, cpu_s = _timed(lambda: made.append(seal_period(site, last, "benchmark", reason="Simulated")))
     with tempfile.TemporaryFile() as file:

@@ -1,6 +1,6 @@
 """What `verify` accepts and refuses.
 
-The bundle is of format 1, from simulated data. Every release must verify it, so it is never made anew.
+The bundles are of formats 1 and 2, from simulated data. Every release must verify them, so they are never made anew.
 """
 
 import hashlib
@@ -19,6 +19,7 @@ from tests.reports.support import CERTIFICATE, members, packed
 
 BUNDLE = Path(__file__).parent / "bundle-format-1.zip"
 DIGEST = "3eb901e2c95628bc830e0d2188116adb777466447f49d07216c93c3633b81c37"
+FORMAT_2_DIGEST = "5f3b5d9261550dda0acdf5b2c2129435d141091097082535cbb6ff75c4bd170d"
 #: A reading of each kind. A counter's total for the period does not depend on the first.
 GAS, POWER = b"2025-02-10T00:30:00Z,221000.0\n", b"2025-02-10T00:30:00Z,1.0\n"
 
@@ -63,6 +64,12 @@ def test_a_bundle_of_format_1_verifies(files):
     assert "kept off site" in " ".join(verify(BUNDLE).notes)
     earlier = hashlib.sha256(files["seals/1.json"]).hexdigest()
     assert "That is the digest of seal 1" in verify(BUNDLE, earlier).problems[0]
+
+
+def test_a_bundle_of_format_2_verifies():
+    verdict = verify(BUNDLE.with_name("bundle-format-2.zip"), FORMAT_2_DIGEST)
+    assert verdict.problems == []
+    assert (verdict.report.statement.claimable_t, verdict.report.statement.held_back_t) == (196, pytest.approx(5.6))
 
 
 def test_the_same_files_packed_anew_verify(files, problems):
