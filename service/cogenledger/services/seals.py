@@ -133,10 +133,10 @@ def seal_now(site: Site, order: SealOrder, dry_run: bool = False, watcher: Watch
 
 
 def refuse_early(site: Site, order: SealOrder) -> None:
-    """Refuse what needs no look at the readings. While another seal is being made, its outcome decides."""
+    """Refuse what needs no look at the readings. The next period is not known while another seal is being made."""
     site.sync()
     with site.engine.connect() as connection:
-        if not is_held(connection, Lock.SEALS):
+        if order.restates is not None or not is_held(connection, Lock.SEALS):
             _period(site, site.plant, order, load_seals(connection))
 
 
