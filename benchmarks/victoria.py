@@ -37,7 +37,7 @@ class VictoriaMetrics(Peer):
         query = {"query": f"aggr_over_time({functions}, readings_value{label}[{step}])", "step": step}
         query |= {"start": _before(start_us + step_us), "end": _before(start_us + steps * step_us)}
         path = f"/api/v1/query_range?{urlencode(query)}"
-        return {"": f"{path}&nocache=1", ", repeated from its cache of answers": path}
+        return {"": f"{path}&nocache=1", ", repeated with its cache of answers on": path}
 
     def summaries(self, answer: bytes) -> dict[str, Floats]:
         columns: dict[str, dict[str, list[float]]] = defaultdict(dict)
