@@ -114,7 +114,7 @@ class Metered:
             self.series = replace(self.series, measured=kept)
             self._read_hourly = self.series.totals(calculation.days)
         self.measured_hourly = self._read_hourly
-        self.supplied_hourly = np.broadcast_to(0.0, len(self.measured_hourly))
+        self.supplied_hourly: Floats = np.broadcast_to(0.0, len(self.measured_hourly))
         self.supplied_spans: list[Span] = []
         self.totals_known: list[Span] = []
         self._enter_corrections()
