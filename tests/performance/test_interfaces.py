@@ -128,11 +128,11 @@ def test_beside_a_running_job_only_fresh_figures_have_the_newest_hours(site, mak
     api = make_client(site, "viewer")
 
     def heat_mwh(**more):
-        return api.get("/api/v1/efficiency", params=more).json()["facilities"][0]["heat_mwh"]
+        return api.get("/api/v1/efficiency", params={"from": "2024-12-01", **more}).json()["facilities"][0]["heat_mwh"]
 
     assert heat_mwh() == 36 * 45
     site.jobs_due_by[SUMS_JOB.name] = math.inf
     feed(site, 1, "2025-01-03T00:00Z", usual={}, town_heat=45)
     assert (heat_mwh(), heat_mwh(fresh=True)) == (36 * 45, 37 * 45)
-    feed(site, 1, usual={}, town_heat=45)
+    feed(site, 1, "2024-12-01T00:00Z", usual={}, town_heat=45)
     assert heat_mwh() == 38 * 45

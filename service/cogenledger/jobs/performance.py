@@ -27,6 +27,9 @@ from cogenledger.store import rollups
 from cogenledger.store.locks import Lock, holding
 from cogenledger.store.records import records_in_force
 
+#: A new reading marks some days before it too, as far back as the roll-up went.
+_LIVE_US = 7 * DAY_US
+
 
 def basis_of_sums(in_force: PlantVersion, status: stored.Status) -> str:
     """All that the sums follow from, besides the hours."""
@@ -36,7 +39,7 @@ def basis_of_sums(in_force: PlantVersion, status: stored.Status) -> str:
 
 def can_wait(site: Site, changed_from: datetime) -> bool:
     """Whether a reader may leave the marked hours to the job. A live meter marks the present all the time."""
-    is_live = to_us(changed_from) > site.now_us() - 2 * DAY_US
+    is_live = to_us(changed_from) > site.now_us() - _LIVE_US
     return is_live and SUMS_JOB.name in site.jobs_due_by and site.fresh_asked_at < site.summed_at
 
 
