@@ -5,6 +5,7 @@ means of hours, days or months, each with the extremes that it hides.
 """
 
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 from zoneinfo import ZoneInfo
@@ -28,8 +29,10 @@ from cogenledger.metering.time import (
     local_day,
     to_us,
 )
+from cogenledger.plant.model import Plant
 from cogenledger.services.meters import MeterStatus
 from cogenledger.store.chart_columns import SpanColumns, load_means, load_span_columns
+from cogenledger.store.database import snapshot, without_transaction
 from cogenledger.store.readings import load_readings
 from cogenledger.store.records import records_in_force
 from cogenledger.store.rollups import Period
@@ -113,6 +116,13 @@ def period_for(width_us: int) -> Period:
     return "hour" if width_us <= MOST_POINTS * HOUR_US else "day" if width_us <= MOST_DAYS * DAY_US else "month"
 
 
+def connect_for(site: Site, names: Iterable[str], width_us: int) -> AbstractContextManager[Connection]:
+    """A connection for `meter_points`. Only readings need a snapshot, which costs several round trips."""
+    if any(_shows_readings(site.plant, name, width_us) for name in names):
+        return snapshot(site.engine)
+    return without_transaction(site.engine)
+
+
 def meter_points(
     site: Site,
     connection: Connection,
@@ -127,7 +137,7 @@ def meter_points(
     width_us, chosen = end_us - start_us, period or period_for(end_us - start_us)
     meter_id, step_us = site.meter_id(meter.id), _STEPS_US[chosen]
     reach_us = round((meter.max_gap_s or 0) * SECOND_US)
-    by_reading = period is None and _shows_readings(meter, width_us)
+    by_reading = period is None and _shows_readings(site.plant, meter.id, width_us)
     margin_us = max(step_us, reach_us if by_reading else 0)
     spans = load_span_columns(connection, meter_id, _SPAN_KINDS, start_us - margin_us, end_us + margin_us + 1)
     gaps = _gaps(meter, _of_kind(spans, MEASURED), start_us - margin_us, end_us + margin_us, site.now_us())
@@ -180,11 +190,12 @@ def _interval_us(meter: MeterStatus) -> int:
     return round((meter.interval_s or 3600) * SECOND_US)
 
 
-def _shows_readings(meter: MeterStatus, width_us: int) -> bool:
+def _shows_readings(plant: Plant, name: str, width_us: int) -> bool:
     """Except in a close view, a total that is seldom read is better shown by the hours over which it is spread."""
-    interval_us = _interval_us(meter)
-    if meter.formula:
-        return False
+    if (meter := plant.meters.get(name)) is None:
+        # A meter that has left the plant file still has its readings.
+        return name not in plant.calculated_meters and width_us <= _CLOSE_US
+    interval_us = round(meter.interval_s * SECOND_US)
     if meter.kind in ("counter", "amount") and interval_us >= HOUR_US:
         return interval_us <= width_us <= _CLOSE_US
     return width_us <= min(max(_CLOSE_US, interval_us * MOST_POINTS // 4), interval_us * MOST_READINGS)

@@ -13,11 +13,10 @@ import numpy as np
 from cogenledger import formats
 from cogenledger.jobs.site import Site
 from cogenledger.metering.time import Floats, from_us, to_us
-from cogenledger.services.chart_points import MOST_DAYS, MeterPoints, meter_points
+from cogenledger.services.chart_points import MOST_DAYS, MeterPoints, connect_for, meter_points
 from cogenledger.services.chart_points import MOST_MARKS as MOST_MARKS
 from cogenledger.services.chart_points import MOST_POINTS as MOST_POINTS
 from cogenledger.services.meters import statuses_of
-from cogenledger.store.database import snapshot
 
 FLAG_WORDS = {
     "out_of_range": "Outside the meter's range",
@@ -73,7 +72,7 @@ def with_nones(values: Floats) -> list[float | None]:
 
 
 def meter_chart(site: Site, name: str, start_us: int, end_us: int) -> Chart:
-    with snapshot(site.engine) as connection:
+    with connect_for(site, [name], end_us - start_us) as connection:
         [meter] = statuses_of(site, connection, [name])
         shown = meter_points(site, connection, meter, start_us, end_us)
     return as_chart(shown, site.plant.zone, start_us, end_us)

@@ -2,6 +2,7 @@
 
 from cogenledger.services.database import Database
 from cogenledger.store import tokens as stored
+from cogenledger.store.database import without_transaction
 from cogenledger.store.tokens import Principal, Token
 
 
@@ -12,7 +13,7 @@ def unstored_token() -> str:
 
 def token_holder(database: Database, token: str) -> Principal | None:
     """Who a token stands for, or None if it is unknown or revoked."""
-    with database.engine.connect() as connection:
+    with without_transaction(database.engine) as connection:
         return stored.find_principal(connection, token)
 
 

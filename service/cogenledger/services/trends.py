@@ -16,7 +16,7 @@ from cogenledger.metering.time import DAY_US, HOUR_US, SECOND_US, from_us, local
 from cogenledger.performance.layout import layouts
 from cogenledger.plant.model import Plant
 from cogenledger.quality.findings import Finding
-from cogenledger.services.chart_points import MOST_DAYS, MeterPoints, meter_points
+from cogenledger.services.chart_points import MOST_DAYS, MeterPoints, connect_for, meter_points
 from cogenledger.services.charts import as_chart, wall_ms, with_nones
 from cogenledger.services.meters import statuses_of
 from cogenledger.store.database import snapshot
@@ -119,7 +119,9 @@ def suggested_meters(plant: Plant) -> list[str]:
 def load_trends(site: Site, view: View, period: Period | None = None, *, thin: bool = True) -> Trends:
     """With a `period`, the means of hours, days or months. Otherwise the finest points that suit the view's width."""
     plant, end_us = site.plant, view.end_us
-    with snapshot(site.engine) as connection:
+    # How wide a view of everything is, only the database knows.
+    opened = snapshot(site.engine) if view.start_us is None else connect_for(site, view.meters, end_us - view.start_us)
+    with opened as connection:
         meters = statuses_of(site, connection, view.meters)
         firsts_us = [to_us(each.first_time) for each in meters if each.first_time]
         start_us = min([*firsts_us, end_us - HOUR_US]) if view.start_us is None else view.start_us

@@ -143,5 +143,10 @@ def snapshot(engine: Engine) -> Iterator[Connection]:
         yield connection
 
 
+def without_transaction(engine: Engine) -> Connection:
+    """A connection on which each query stands alone. It is quicker for a few reads that need not agree exactly."""
+    return engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+
+
 def ping(connection: Connection) -> None:
     run(connection, "SELECT 1")
