@@ -4,6 +4,7 @@
 """
 
 import argparse
+import signal
 import tempfile
 import time
 from collections.abc import Callable
@@ -89,5 +90,7 @@ if __name__ == "__main__":
     parser.add_argument("--meters", type=int, default=14, help="two, and six for each customer")
     parser.add_argument("--years", type=int, default=10)
     parser.add_argument("--skip", action="store_true", help="seal whole years between the first and the last months")
+    options = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with Rig(0) as own_rig:
-        run(own_rig, **vars(parser.parse_args()))
+        run(own_rig, **vars(options))
