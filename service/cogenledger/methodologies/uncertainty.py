@@ -111,7 +111,9 @@ def meter_effects(plant: Plant, first: date, last: date, series: Mapping[str, Se
         if _is_compared(plant, name, own):
             values = own.values + error if meter.kind == "gauge" else own.values * (1 + error)
             again = ledger.calculate(plant, first, last, {**series, name: replace(own, values=values)}, as_of_us)
-            return again.daily(again.reduction)
+            changed = again.daily(again.reduction)
+            again.discard()
+            return changed
         moved: dict[Expr, Floats] = {}
         for each in inputs[name]:
             if meter.kind == "gauge" and each.known is not None:
@@ -124,7 +126,9 @@ def meter_effects(plant: Plant, first: date, last: date, series: Mapping[str, Se
     changes = [
         reduction_with(name, sign * _error(plant.meters[name])) - reduction for name in names for sign in (1, -1)
     ]
-    return MeterEffects(names, np.column_stack([reduction, *changes])[(first - calculation.days.days[0]).days :])
+    skip = (first - calculation.days.days[0]).days
+    calculation.discard()
+    return MeterEffects(names, np.column_stack([reduction, *changes])[skip:])
 
 
 def _measures(plant: Plant, name: str) -> str:
