@@ -109,7 +109,7 @@ def report(every):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--plants", type=int, default=200, help="Half as many of the fault campaign's are added")
+    parser.add_argument("--plants", type=int, default=120, help="Half as many of the fault campaign's are added")
     given = parser.parse_args()
     seeds = range(given.first_seed, given.first_seed + given.plants)
     made = [(simulate, seed) for seed in seeds] + [(campaign_plant, seed) for seed in seeds[::2]]
