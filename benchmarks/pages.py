@@ -32,7 +32,6 @@ PAGES = {
     "Customers' CO2, ten years": f"/performance/statements?{TEN_YEARS}",
     "A customer's statement, a year": f"/performance/statements/c0?period={TODAY.year - 1}",
     "A customer's statement, ten years": f"/performance/statements/c0?{TEN_YEARS}",
-    "Trends, the page": "/trends?last=10y",
     "Trends, ten years of five meters": "/trends/chart?last=10y",
 }
 

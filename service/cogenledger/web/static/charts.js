@@ -90,7 +90,7 @@
     if (points.gaps.length) {
       const boxes = widened(points.gaps);
       traces.push({
-        ...quiet, name: "Not measured", yaxis: marks, fill: "toself", line: { width: 1, color: hatch.fgcolor },
+        ...quiet, name: "Not measured", yaxis: marks, fill: "toself", line: { width: 1, color: hatch.fgcolor, dash: "3px,4px" },
         x: boxes.flatMap(([from, to]) => [from, from, to, to, null]), y: boxes.flatMap(() => [0, 1, 1, 0, null]),
         fillpattern: { shape: row % 2 ? "\\" : "/", size: 6, solidity: 0.25, ...hatch }, opacity: 0.6,
       });
