@@ -31,6 +31,27 @@ def test_a_looser_tolerance_or_a_withdrawn_invoice_does_not_release_what_a_seal_
     assert claimed_t + ledger.get("claims")["unclaimed_t"] == int(ledger.tally()["reductions_t"])
 
 
+def test_only_a_correction_of_all_its_days_releases_a_finding_that_a_seal_held_back(faulty):
+    ledger = faulty(DRIFT)
+    invoice = ledger.post("meters/gas1/invoices", GAS_INVOICE)
+    ledger.seal()
+    ledger.post(f"records/{invoice['id']}/withdrawal", MISTAKE)
+    [kept] = ledger.open_findings()
+    answer, correction = f"findings/{kept['id']}/answer", {"action": "correct", **MISTAKE}
+
+    one_minute = {"from": "2026-11-10T10:00", "to": "2026-11-10T10:01"}
+    assert ledger.post(answer, correction | one_minute)["state"] == "open"
+    assert ledger.get("claims")["unclaimed_t"] == 0
+
+    # The total shows that the meter was right, so the reduction does not fall.
+    total = {"total": kept["correction"]["measured"], "evidence": "The supplier's second invoice"}
+    assert ledger.post(answer, correction | total)["state"] == "corrected"
+
+    for each in ledger.get("records", kind="correction")["records"]:
+        ledger.post(f"records/{each['id']}/withdrawal", MISTAKE)
+    assert [each["id"] for each in ledger.open_findings()] == [kept["id"]]
+
+
 def test_a_sealed_finding_goes_by_itself_once_its_tonnes_are_out_of_the_reduction(faulty):
     ledger = faulty(DRIFT)
     ledger.post("meters/gas1/invoices", GAS_INVOICE)

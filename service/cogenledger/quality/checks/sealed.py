@@ -5,9 +5,13 @@ from datetime import date
 
 import numpy as np
 
+from cogenledger.metering.records import span_of
+from cogenledger.metering.spans import complement
+from cogenledger.metering.time import to_us
 from cogenledger.quality.days import PeriodDays
 from cogenledger.quality.doubts import Doubt, accounted_t, during, net_tonnes
 from cogenledger.quality.evidence import Evidence, SealedPeriod
+from cogenledger.quality.findings import Finding
 
 KIND = "sealed_days_raised"
 #: The kinds of finding that rest on an entry or on a limit in the plant file, so that a person can make them go.
@@ -55,12 +59,11 @@ def kept_open(period: PeriodDays, evidence: Evidence, doubts: Sequence[Doubt]) -
 
     Otherwise a withdrawn invoice or a looser tolerance would release tonnes, which only a confirmation may do.
     """
-    corrected = {each.data["finding"] for each in evidence.answers if each.data["action"] == "correct"}
     kept: list[Doubt] = []
     # The latest seal of a finding comes first, since it knows the most.
     for sealed in (each for each in reversed(evidence.sealed) if each.last <= period.days.days[-1]):
         for finding in sealed.findings:
-            if finding.kind not in _REMOVABLE or finding.id in corrected or finding.first < period.days.days[0]:
+            if finding.kind not in _REMOVABLE or finding.first < period.days.days[0] or _corrected(finding, evidence):
                 continue
             days = (finding.last - finding.first).days + 1
             doubt = Doubt(
@@ -79,6 +82,15 @@ def kept_open(period: PeriodDays, evidence: Evidence, doubts: Sequence[Doubt]) -
             if max(fallen_t, 0.0) + accounted_t(doubt, doubts) < _MENDED * sealed_t:
                 kept.append(doubt)
     return kept
+
+
+def _corrected(finding: Finding, evidence: Evidence) -> bool:
+    """Whether an answer has corrected it, and the readings of one of its meters are set aside on all its days."""
+    if not any(each.data["finding"] == finding.id and each.data["action"] == "correct" for each in evidence.answers):
+        return False
+    voids = [each for each in evidence.records if each.kind == "correction" and each.data["action"] == "void"]
+    by_meter = ([span_of(each.data) for each in voids if each.meter == name] for name in finding.meters)
+    return any(not complement(spans, to_us(finding.start), to_us(finding.end)) for spans in by_meter)
 
 
 def _is_same(one: Doubt, other: Doubt) -> bool:
