@@ -18,6 +18,10 @@ class ApplicabilityWarning(str):
     __slots__ = ()
 
 
+#: How the warning about a limit that is passed begins. The ledger stores only the text, so the alert goes by this.
+LIMIT_PASSED = "Applicability limit passed"
+
+
 @dataclass(frozen=True)
 class Methodology:
     """One version of a methodology. Once it is released, its results must not change, because seals rest on them."""

@@ -5,6 +5,7 @@ from datetime import date
 
 from cogenledger.alerts.context import AlertCause, RuleContext, amount
 from cogenledger.methodologies.checks import plant_warnings
+from cogenledger.methodologies.methodology import LIMIT_PASSED
 from cogenledger.methodologies.registry import methodology_of
 from cogenledger.plant.am0048 import Customer
 from cogenledger.plant.document import key_name
@@ -14,7 +15,6 @@ from cogenledger.store import ledger
 
 #: A crediting year's first days say little about its cap. An alert lets go this far below `cap_share`.
 CAP_DAYS, CAP_MARGIN = 7, 0.03
-_LIMIT_PASSED = "Applicability limit passed"
 
 
 def _crediting(context: RuleContext) -> bool:
@@ -102,7 +102,7 @@ def applicability(context: RuleContext) -> Iterator[AlertCause]:
         *plant_warnings(context.plant),
         *ledger.load_warnings(context.connection, *context.plant.period.year_of(context.today)),
     ]
-    if passed := [each for each in warnings if each.startswith(_LIMIT_PASSED)]:
+    if passed := [each for each in warnings if each.startswith(LIMIT_PASSED)]:
         cure = "The methodology may no longer apply: take it up with the verifier."
         yield AlertCause("applicability", context.plant.methodology or "", " ".join([*passed, cure]))
 

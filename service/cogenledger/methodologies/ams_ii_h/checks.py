@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from cogenledger.methodologies.ams_ii_h.baseline_fuels import is_coal_or_petroleum
 from cogenledger.methodologies.ams_ii_h.emissions import MORE_OUTPUT_ALLOWED
-from cogenledger.methodologies.methodology import ApplicabilityWarning
+from cogenledger.methodologies.methodology import LIMIT_PASSED, ApplicabilityWarning
 from cogenledger.plant.ams_ii_h import Electricity
 from cogenledger.plant.model import Plant
 
@@ -26,7 +26,7 @@ def utility_warnings(plant: Plant) -> Iterator[str]:
                 before = sum(unit.capacity.to(carrier.capacity.unit) for unit in carrier.displaces if unit.capacity)
                 if (more := carrier.capacity.number / before - 1) > MORE_OUTPUT_ALLOWED + 1e-9:
                     yield ApplicabilityWarning(
-                        f"Applicability limit passed: the capacity for {words} is {more:.1%} above that displaced, "
+                        f"{LIMIT_PASSED}: the capacity for {words} is {more:.1%} above that displaced, "
                         "and AMS-II.H para 2 allows 5 %."
                     )
             elif carrier.baseline_output is None:

@@ -12,7 +12,7 @@ from cogenledger.methodologies.calculation import Calculation, Line
 from cogenledger.methodologies.figures import Expr, Figure, figure, total
 from cogenledger.methodologies.inputs.combustion import FuelAmount, project_fuel
 from cogenledger.methodologies.inputs.metered import any_meter
-from cogenledger.methodologies.methodology import ApplicabilityWarning
+from cogenledger.methodologies.methodology import LIMIT_PASSED, ApplicabilityWarning
 from cogenledger.plant.ams_ii_h import Cooling, Displaced, DisplacedChiller, DisplacedPower, Heat, Utility
 from cogenledger.plant.fuels import basis_of
 from cogenledger.plant.values import Quantity, listed
@@ -245,7 +245,7 @@ class UtilityEmissions:
             in_year = amount.value[(ordinals >= first.toordinal()) & (ordinals <= last.toordinal())].sum()
             if in_year > limit:
                 message = ApplicabilityWarning(
-                    f"Applicability limit passed in the crediting year from {first}: {what} is {in_year:,.0f} "
+                    f"{LIMIT_PASSED} in the crediting year from {first}: {what} is {in_year:,.0f} "
                     f"{amount.unit}, and AMS-II.H {paragraph} allows {limit:,.0f}."
                 )
                 self.calculation.warnings.append((first, last, message))
