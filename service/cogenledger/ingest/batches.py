@@ -22,6 +22,8 @@ from cogenledger.store.imports import refuse_if_withdrawn
 from cogenledger.store.readings import Stored, add_readings
 
 MAX_READINGS = 50_000
+#: How the reason begins for a reading of a meter that is not known.
+UNKNOWN_METER = "unknown meter"
 _METER, _TIME, _VALUE = itemgetter("meter"), itemgetter("time"), itemgetter("value")
 
 
@@ -143,4 +145,4 @@ def _shape_problem(reading: object, known: Mapping[str, int]) -> str:
         return f"{' and '.join(missing)} is missing"
     if not isinstance(meter := reading["meter"], str):
         return "the meter must be a name"
-    return "the time must be ISO 8601 text" if meter in known else f"unknown meter {meter[:100]!a}"
+    return "the time must be ISO 8601 text" if meter in known else f"{UNKNOWN_METER} {meter[:100]!a}"

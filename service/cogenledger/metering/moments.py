@@ -46,10 +46,14 @@ def _instant_us(moment: datetime, zone: ZoneInfo) -> int:
     return time_us
 
 
+#: How the reason begins for a time that is too far ahead.
+IN_THE_FUTURE = "the time is more than 1 h in the future"
+
+
 def time_problem(time_us: int, now_us: int) -> str | None:
     """Why a reading cannot be from that time."""
     if time_us < EARLIEST_US:
         return "the time is before 1990; the clock of the device or collector is probably not set"
     if time_us > now_us + AHEAD_US:
-        return f"the time is more than 1 h in the future (it is now {from_us(now_us):%Y-%m-%d %H:%M} UTC)"
+        return f"{IN_THE_FUTURE} (it is now {from_us(now_us):%Y-%m-%d %H:%M} UTC)"
     return None

@@ -9,9 +9,10 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from cogenledger.errors import ClockError
-from cogenledger.ingest.batches import Rejection, check_batch, named_meters
+from cogenledger.ingest.batches import UNKNOWN_METER, Rejection, check_batch, named_meters
 from cogenledger.jobs.clock import TOLERANCE_US
 from cogenledger.jobs.site import Site
+from cogenledger.metering.moments import IN_THE_FUTURE
 from cogenledger.metering.spans import FLAGS
 from cogenledger.metering.time import from_us, to_us
 from cogenledger.store import audit, rollups
@@ -47,12 +48,12 @@ def store_batch(site: Site, readings: list[Any], author: str | None = None) -> R
     batch = check_batch(readings, ids, now_us)
     for each in batch.rejected if named & in_force.plant.calculated_meters.keys() else ():
         if (
-            each.reason.startswith("unknown meter")
+            each.reason.startswith(UNKNOWN_METER)
             and (name := readings[each.index]["meter"]) in in_force.plant.calculated_meters
         ):
             each.reason = in_force.plant.why_not_physical(name)
     if site.clock_check.ahead_of_database_us < -TOLERANCE_US and any(
-        "in the future" in r.reason for r in batch.rejected
+        each.reason.startswith(IN_THE_FUTURE) for each in batch.rejected
     ):
         raise ClockError("The service's clock is behind the database server's. Set it, and they can be sent again.")
     times_us, values = batch.times_us, batch.values
