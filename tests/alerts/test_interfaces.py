@@ -187,3 +187,17 @@ def test_in_the_demo_a_stopped_meter_is_told_once_and_resolves(tmp_path):
             wait_for(lambda: all(len(each) > 1 for each in heard()), 120, "the notices of resolution")
             assert states()[0] == "resolved"
     assert heard() == [["Critical", "Resolved"]] * 2
+
+
+def test_the_audit_log_says_how_many_meters_it_does_not_name(make_site, make_client):
+    names = [f"pressure_of_line_{n:02}" for n in range(40)]
+    meters = "".join(f"  {name}: {{kind: gauge, unit: bar, interval: 1 min, range: [0, 10]}}\n" for name in names)
+    site = make_site(f"name: Works\ntimezone: UTC\nmeters:\n{meters}")
+    operator = make_client(site, "operator")
+    made = operator.post("/api/v1/silences", json={"reason": "Overhaul", "duration": "4 h", "meters": names}).json()
+    operator.delete(f"/api/v1/silences/{made['id']}")
+    readings = [{"meter": name, "time": "2025-01-01T00:00Z", "value": 1} for name in names]
+    make_client(site, "admin").post("/api/v1/readings", json={"readings": readings})
+    entries = operator.get("/api/v1/audit").json()["entries"]
+    subjects = [each["subject"] for each in entries if each["action"].startswith(("silence", "readings"))]
+    assert subjects == [", ".join(names[:23]) + " and 17 more"] * 3

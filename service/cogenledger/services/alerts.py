@@ -192,7 +192,7 @@ def create_silence(site: Site, entry: SilenceEntry, author: str) -> Silence:
     with site.engine.begin() as connection:
         made = _silence(site, stored.add_silence(connection, span, meters, kinds, entry.reason, author))
         detail = made.model_dump(mode="json", include={"id", "start", "end", "kinds", "reason"})
-        audit.log(connection, author, "silence.create", ", ".join(meters)[:500] or "all meters", **detail)
+        audit.log(connection, author, "silence.create", audit.subject_of(meters) or "all meters", **detail)
     return made
 
 
@@ -230,7 +230,7 @@ def end_silence(site: Site, silence_id: int, author: str) -> Silence:
     with site.engine.begin() as connection:
         if (ended := stored.end_silence(connection, silence_id, from_us(site.now_us()), author)) is None:
             raise ConflictError(f"Silence {silence_id} has ended already.")
-        audit.log(connection, author, "silence.end", ", ".join(ended.meters)[:500] or "all meters", id=silence_id)
+        audit.log(connection, author, "silence.end", audit.subject_of(ended.meters) or "all meters", id=silence_id)
     return _silence(site, ended)
 
 

@@ -62,7 +62,7 @@ def store_batch(site: Site, readings: list[Any], author: str | None = None) -> R
         if author and (stored.accepted or stored.conflicts):
             span = {"first": from_us(times_us.min()).isoformat(), "last": from_us(times_us.max()).isoformat()}
             detail = asdict(stored) | span | ({"value": values[0]} if len(values) == 1 else {})
-            audit.log(connection, author, "readings.add", ", ".join(sorted(ids))[:500], **detail)
+            audit.log(connection, author, "readings.add", audit.subject_of(sorted(ids)), **detail)
     return Receipt(**asdict(stored), rejected=batch.rejected)
 
 

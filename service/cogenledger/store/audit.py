@@ -1,7 +1,9 @@
 """The audit log: who changed what. Write to it in the transaction of the change."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import accumulate
 from typing import Any
 
 from sqlalchemy import Connection
@@ -21,6 +23,14 @@ class AuditEntry:
 
 
 _INSERT = AUDIT_LOG.insert().inline()
+_NAMES_CHARACTERS = 500
+
+
+def subject_of(names: Sequence[str]) -> str:
+    """Some names as a subject. A long list ends after a whole name, and says how many more there are."""
+    ends = accumulate(len(name) + len(", ") for name in names)
+    count = max(1, sum(end <= _NAMES_CHARACTERS for end in ends))
+    return ", ".join(names[:count]) + (f" and {len(names) - count:,} more" if len(names) > count else "")
 
 
 def log(connection: Connection, author: str, action: str, subject: str, /, **detail: Any) -> None:
