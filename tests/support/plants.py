@@ -79,9 +79,9 @@ def tally(site, first, last):
         return ledger.tally()
 
 
-def assert_matches(found, wanted):
+def assert_matches(tally, wanted):
     """Compare a tally's JSON with an entry of `expected.json`, term by term."""
-    assert (found["from"], found["to"]) == (wanted["from"], wanted["to"])
-    assert found["terms"] == pytest.approx(wanted["terms"], abs=0.01, rel=1e-6)
+    assert (tally["from"], tally["to"]) == (wanted["from"], wanted["to"])
+    assert tally["terms"] == pytest.approx(wanted["terms"], abs=0.01, rel=1e-6)
     for key in ("baseline_t", "project_t", "leakage_t", "reductions_t"):
-        assert found[key] == pytest.approx(wanted[key], abs=0.01, rel=1e-6), key
+        assert tally[key] == pytest.approx(wanted[key], abs=0.01, rel=1e-6), key

@@ -16,8 +16,8 @@ COMMAND = [sys.executable, "-m", "cogenledger"]
 
 def program(name):
     """The path of a system program, or a skip that names it."""
-    found = shutil.which(name, path=f"{os.environ.get('PATH', '')}:/usr/sbin")
-    return found or pytest.skip(f"{name} is not installed")
+    path = shutil.which(name, path=f"{os.environ.get('PATH', '')}:/usr/sbin")
+    return path or pytest.skip(f"{name} is not installed")
 
 
 def free_port():
