@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
-from typing import Literal, TypeVar, get_args
+from typing import Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
 from cogenledger.alerts.evaluation import SERVICES_OWN_RULES, evaluate_all
-from cogenledger.errors import ConflictError, NotFoundError, UserError, describe_invalid
+from cogenledger.errors import ConflictError, NotFoundError, UserError
 from cogenledger.jobs.site import Site
 from cogenledger.manual.addresses import alert_url
 from cogenledger.metering.moments import first_instant_us, last_instant_us
@@ -18,6 +18,7 @@ from cogenledger.plant.alerts import KINDS, KindName, Severity, known_kind
 from cogenledger.plant.values import parse_duration
 from cogenledger.record_kinds.entries import Note
 from cogenledger.services.updates import update_figures
+from cogenledger.services.validation import validated
 from cogenledger.store import alerts as stored
 from cogenledger.store import audit, dashboard
 from cogenledger.store.alerts import State, StoredAlert, StoredSilence
@@ -88,19 +89,9 @@ class Silence(BaseModel):
     ended_by: str | None = Field(description="Who ended it early")
 
 
-_Entry = TypeVar("_Entry", bound=BaseModel)
-
-
-def _validated(model: type[_Entry], fields: Mapping[str, object], what: str) -> _Entry:
-    try:
-        return model.model_validate(fields)
-    except ValidationError as error:
-        raise UserError(f"The {what} is refused: {describe_invalid(error.errors())}") from None
-
-
 def parse_silence(fields: Mapping[str, object]) -> SilenceEntry:
     """A silence from the fields of a form or the options of a command."""
-    return _validated(SilenceEntry, fields, "silence")
+    return validated(SilenceEntry, fields, "silence")
 
 
 def evaluate_now(site: Site) -> None:
@@ -156,7 +147,7 @@ def get_alert(site: Site, alert_id: int) -> Alert:
 
 def acknowledge(site: Site, alert_id: int, author: str, note: str | None = None) -> Alert:
     """Note that someone is dealing with an alert, which stops its reminders. Doing it again replaces the note."""
-    note = _validated(Acknowledgement, {"note": note}, "acknowledgement").note
+    note = validated(Acknowledgement, {"note": note}, "acknowledgement").note
     with site.engine.begin() as connection:
         hold_until_commit(connection, Lock.ALERTS)
         if (alert := stored.get_alert(connection, alert_id)).resolved_at:

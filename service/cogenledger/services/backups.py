@@ -7,17 +7,17 @@ from pathlib import Path
 
 from cogenledger.errors import ConflictError, NotFoundError
 from cogenledger.jobs.catch_up import Progress
+from cogenledger.services.database import has_database
 from cogenledger.store import archive, backup
 from cogenledger.store.archive import Manifest, Reader
 from cogenledger.store.database import open_database
-from cogenledger.store.embedded import EmbeddedDatabase
 
 
 def back_up(
     data_dir: Path, database_url: str | None, target: Path, *, overwrite: bool = False
 ) -> tuple[Path, Manifest]:
     """Write the whole database to one file, and return its path. In a folder, the file is named by the time."""
-    if not database_url and not EmbeddedDatabase(data_dir).cluster.exists():
+    if not has_database(data_dir, database_url):
         raise NotFoundError(f"There is no database in {data_dir}. Name the site with --data-dir or --database-url.")
     if target.is_dir():
         target /= f"cogenledger-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.zip"

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from cogenledger.errors import ConflictError, NotFoundError, UserError, describe_invalid
+from cogenledger.errors import ConflictError, NotFoundError, UserError
 from cogenledger.ingest.records import record_together
 from cogenledger.jobs.site import Site
 from cogenledger.plant.model import Plant
@@ -21,6 +21,7 @@ from cogenledger.services.periods import require_in_order
 from cogenledger.services.records import withdraw
 from cogenledger.services.tally import open_ledger
 from cogenledger.services.updates import update_figures
+from cogenledger.services.validation import validated
 from cogenledger.store.ledger_findings import load_findings
 from cogenledger.store.tokens import Role
 
@@ -65,10 +66,7 @@ class Answer(BaseModel):
 
 def parse_answer(values: Mapping[str, object]) -> Answer:
     """An answer from the fields of a form or the options of a command."""
-    try:
-        return Answer.model_validate(values)
-    except ValidationError as error:
-        raise UserError(f"The answer is refused: {describe_invalid(error.errors())}") from None
+    return validated(Answer, values, "answer")
 
 
 def list_findings(

@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from urllib.parse import quote
 
-from pydantic import ValidationError
-
-from cogenledger.errors import NotFoundError, UserError, describe_invalid
+from cogenledger.errors import NotFoundError
 from cogenledger.ingest.records import MAX_FILE_BYTES, Withdrawal, checked_file, checked_reason, record
 from cogenledger.jobs.site import Site
 from cogenledger.record_kinds import KINDS
 from cogenledger.record_kinds.base import Kind
 from cogenledger.record_kinds.entries import BaseEntry
+from cogenledger.services.validation import validated
 from cogenledger.store import records
 from cogenledger.store.records import Record
 
@@ -48,10 +47,7 @@ class Attachment:
 
 def parse_entry(kind: Kind, values: Mapping[str, object]) -> BaseEntry:
     """An entry from the values of a command or a form."""
-    try:
-        return kind.entry.model_validate(values)
-    except ValidationError as error:
-        raise UserError(f"The {kind.name.replace('_', ' ')} is refused: {describe_invalid(error.errors())}") from None
+    return validated(kind.entry, values, kind.name.replace("_", " "))
 
 
 def list_records(site: Site, meter: str | None = None, kind: str | None = None) -> list[Record]:
