@@ -107,7 +107,7 @@ def _overlaps(doubt: Doubt, other: Doubt, evidence: Evidence) -> bool:
         # What was already open in the seal is no part of the rise since then.
         own = next(each for each in evidence.sealed if each.first == doubt.first)
         return all(each.id != finding_id(other) for each in own.findings)
-    return not {*doubt.meters, *doubt.related}.isdisjoint({*other.meters, *other.related})
+    return doubt.shares_a_meter_with(other)
 
 
 def _beyond(tonnes: Floats, elsewhere_t: Floats, *, located: bool) -> Floats:

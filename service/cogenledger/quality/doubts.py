@@ -39,6 +39,10 @@ class Doubt:
     def total_t(self) -> float:
         return float(self.tonnes.sum())
 
+    def shares_a_meter_with(self, other: "Doubt") -> bool:
+        """Whether the two may be signs of the same meter's fault."""
+        return not {*self.meters, *self.related}.isdisjoint({*other.meters, *other.related})
+
 
 def true_runs(mask: Bools) -> Ints:
     """A row for each run of true values: its first index, and the one after its last."""
@@ -84,6 +88,6 @@ def estimated(value: float, unit: str) -> str:
 
 def accounted_t(doubt: Doubt, others: Iterable[Doubt]) -> float:
     """The tonnes that other doubts about the same meters have on a doubt's days."""
-    related = (each for each in others if not {*each.meters, *each.related}.isdisjoint({*doubt.meters, *doubt.related}))
+    related = filter(doubt.shares_a_meter_with, others)
     bounds = ((each, (doubt.first - each.first).days, (doubt.last - each.first).days + 1) for each in related)
     return sum((float(each.tonnes[max(start, 0) : max(after, 0)].sum()) for each, start, after in bounds), 0.0)

@@ -78,7 +78,7 @@ class Evidence:
     def invoices(self) -> list[AnyRecord]:
         """Those of the tally's meters that reach into the counted days."""
         start_us = day_start_us(self.plant.first_day, self.plant.zone)
-        priced = {*self.plant.wiring.roles, *self.plant.wiring.totals_of_tally}
+        priced = priced_meters(self.plant)
         own = (each for each in self.records if each.kind == "invoice" and each.meter in priced)
         return [each for each in own if span_of(each.data).end_us > start_us]
 
@@ -121,13 +121,18 @@ def conflict_days(plant: Plant, name: str, times_us: Ints, differences: Floats) 
     ]
 
 
+def priced_meters(plant: Plant) -> set[str]:
+    """The meters whose error has a value in tonnes: those of the tally, and the sums that take one of them in."""
+    return {*plant.wiring.roles, *plant.wiring.totals_of_tally}
+
+
 def checked_meters(plant: Plant) -> list[str]:
     """The physical meters of the tally, and those that check them."""
     return plant.wiring.physical(*plant.roles, *plant.wiring.totals_of_tally, *_check_meters(plant))
 
 
 def _check_meters(plant: Plant) -> Iterable[str]:
-    priced = {*plant.wiring.roles, *plant.wiring.totals_of_tally}
+    priced = priced_meters(plant)
     for name, check in plant.check_meters.items():
         if plant.all_meters.keys() >= (meters := {name, *check.against}) and not meters.isdisjoint(priced):
             yield from (name, *check.against)

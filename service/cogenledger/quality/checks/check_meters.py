@@ -10,7 +10,7 @@ from cogenledger.methodologies.figures import WhatIf
 from cogenledger.plant.values import DAY_S
 from cogenledger.quality.comparisons import CheckMeterHours, timing_allowance
 from cogenledger.quality.doubts import Doubt, during, joined_runs, net_tonnes
-from cogenledger.quality.evidence import checked_meters
+from cogenledger.quality.evidence import checked_meters, priced_meters
 from cogenledger.quality.year_hours import YearHours
 
 #: Meters are compared over so many days at a time, and over so many readings, so that skewed clocks even out.
@@ -39,7 +39,7 @@ def _disagreements(year: YearHours, name: str, against: list[str]) -> Iterator[D
         return
 
     # The tally may read the checked meter, or the meters that it is checked against. The other side is the reference.
-    priced = {*plant.wiring.roles, *plant.wiring.totals_of_tally}
+    priced = priced_meters(plant)
     counted = [name] if name in priced else [each for each in against if each in priced]
     if not counted:
         return
