@@ -1,4 +1,4 @@
-"""`tally`, `meters`, `readings`, `aggregates` and `rebuild`: the figures, with or without a running service."""
+"""`tally`, `meters`, `readings`, `aggregates`, `rebuild` and `pack`: the figures, with or without a running service."""
 
 import sys
 from enum import StrEnum

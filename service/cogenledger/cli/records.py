@@ -45,7 +45,7 @@ app = typer.Typer()
 record = typer.Typer(
     cls=_RecordCommands,
     no_args_is_help=True,
-    help="Record calibrations, corrections, meter exchanges, invoices and wrong clocks.",
+    help="Record calibrations, corrections, invoices, grid factors and more. List and withdraw records.",
 )
 app.add_typer(record, name="record")
 
@@ -96,7 +96,7 @@ def _is_wanted(site: "Site", entry: "BaseEntry", dry_run: bool, yes: bool) -> bo
 
     effect = preview(site, entry)
     for line in (effect.summary, *effect.warnings):
-        out.print(line, markup=False)
+        out.print(line)
     return not dry_run and (yes or not sys.stdin.isatty() or typer.confirm("Record it?"))
 
 

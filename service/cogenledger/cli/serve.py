@@ -176,7 +176,6 @@ def _favour_requests() -> None:
     garbage collector need not search the modules and routes, which stay for as long as the process does.
     """
     import gc
-    import sys
 
     sys.setswitchinterval(0.0005)
     gc.freeze()

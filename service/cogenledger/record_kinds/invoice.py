@@ -19,7 +19,7 @@ from cogenledger.record_kinds.spans import SPAN_OPTIONS, UNIT_OPTION, describe_s
 
 
 class InvoiceEntry(SpanEntry):
-    """An invoiced total, to cross-check the meter with. It changes no figure."""
+    """An invoiced total, to cross-check the meter with. A difference in favour of the ER opens a finding."""
 
     kind = "invoice"
     total: Amount

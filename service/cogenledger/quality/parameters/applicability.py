@@ -1,4 +1,4 @@
-"""Days on which nothing may be credited: beyond a legal crediting period, or outside the methodology's scope."""
+"""Days on which nothing may be credited, because they lie beyond a legal crediting period."""
 
 from collections.abc import Iterator
 
