@@ -48,6 +48,13 @@ def test_from_init_to_a_served_reading_on_the_embedded_database(tmp_path):
     assert not any(token.encode() in path.read_bytes() for path in tmp_path.rglob("*") if path.is_file())
 
 
+def test_control_codes_in_a_users_text_do_not_reach_the_terminal(make_site):
+    options = site_options(make_site(CASES / "am0048-steady" / "plant.yaml"))
+    day = ["--from", "2025-01-01", "--to", "2025-01-01"]
+    run("record", "correction", "export", "void", "--reason", "Seen\x1b[8m and hidden", *day, *options)
+    assert "Seen?[8m and hidden" in run("record", "list", *options).stdout
+
+
 def test_figures_and_records_in_words(make_site):
     options = site_options(load_case(make_site(CASES / "am0048-steady" / "plant.yaml"), "am0048-steady"))
     year = ["--from", "2025-01-01", "--to", "2025-12-31", *options]

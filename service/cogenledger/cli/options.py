@@ -1,14 +1,16 @@
 """The options that commands share, and what they open."""
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.console import Console
+from rich.text import Text
 
 if TYPE_CHECKING:
     from cogenledger.jobs.site import Settings, Site
@@ -55,9 +57,22 @@ FromOption = Annotated[str | None, typer.Option("--from", metavar="DAY", help="T
 ToOption = Annotated[str | None, typer.Option("--to", metavar="DAY", help="The last local day, included.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
-#: Results go to `out`, and progress and notes to `err`. Neither reads markup in what it prints.
-out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
-err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x1f\x7f-\x9f]")
+
+
+class PlainConsole(Console):
+    """Prints text as it is written. Neither markup nor a terminal's control codes in a user's text have an effect."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(markup=False, emoji=False, highlight=False, **options)
+
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(_CONTROL_CHARACTERS.sub("?", text), **options)
+
+
+#: Results go to `out`, and progress and notes to `err`.
+out = PlainConsole(soft_wrap=True)
+err = PlainConsole(soft_wrap=True, stderr=True)
 
 
 def settings(plant: Path | None, data_dir: Path | None, database_url: str | None) -> "Settings":
@@ -157,4 +172,4 @@ def print_table(headers: list[str], rows: list[list[object]]) -> None:
         table.add_row(
             *("" if each is None else f"{each:,.3f}" if isinstance(each, float) else str(each) for each in row)
         )
-    (out if out.is_terminal else Console(markup=False, emoji=False, highlight=False, width=1000)).print(table)
+    (out if out.is_terminal else PlainConsole(width=1000)).print(table)

@@ -1,16 +1,16 @@
 """Prints the results of `cogenledger probe` as a table for each source."""
 
 from rich import box
-from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from cogenledger.cli.options import PlainConsole
 from cogenledger.formats import probed_number
 from cogenledger_collectors.findings import Finding, Offer
 
 
 def print_findings(findings: list[Finding]) -> None:
-    console = Console(markup=False, highlight=False, emoji=False)
+    console = PlainConsole()
     if not console.is_terminal:
         console.width = 200
     for source in dict.fromkeys(finding.source for finding in findings):
@@ -33,7 +33,7 @@ def print_findings(findings: list[Finding]) -> None:
 
 def print_offers(offers: list[Offer]) -> None:
     """Print plain lines and no table, so that the YAML can be copied."""
-    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    console = PlainConsole(soft_wrap=True)
     for offer in offers:
         value = "" if offer.value is None else f"{probed_number(offer.value)} {offer.unit}".strip()
         raw = offer.raw and f"raw {offer.raw}"
