@@ -1,8 +1,10 @@
 """The parts of AMS-II.H that the worked case does not reach. Ten days are 240 hours."""
 
+import numpy as np
 import pytest
 
-from tests.accounting.support import Case, edited
+from cogenledger.metering.time import HOUR_US
+from tests.accounting.support import START, Case, edited
 
 PLANT = """
 name: By hand
@@ -62,6 +64,22 @@ def test_cooling_needs_both_temperatures_and_is_never_negative():
     assert found.terms["BE_CH"] == pytest.approx(144 * 100 * 4.2 * 5 / 3600 / 5 * 0.75)
     assert [(each.meter, each.hours) for each in found.adjustments] == [("back", 48)]
     assert found.adjustments[0].tonnes < 0
+
+
+@pytest.mark.parametrize(("rules", "silent_k", "causes"), [(2, 4, ["bridged_flow"]), (1, 6, [])])
+def test_a_silent_counter_of_chilled_water_takes_the_smallest_difference(rules, silent_k, causes):
+    """2,400 m3 flow at 4 K on the third day, and none at 8 K on the fourth. The counter is silent on both."""
+    hours = np.arange(241)
+    register, heard = 100.0 * (hours - np.clip(hours - 72, 0, 24)), (hours <= 48) | (hours >= 96)
+    result = tally(
+        *BY_FLOW,
+        *("kind: rate, unit: m3/h", "kind: counter, unit: m3, max_rate: 200 m3/h"),
+        *("grid_factor:", f"accounting_rules: {rules}\ngrid_factor:"),
+        flow=(START + HOUR_US * hours[heard], register[heard]),
+        back=[12, 12, 11, 15, *[12] * 6],
+    )
+    assert result.terms["BE_CH"] == pytest.approx(2400 * (8 * 5 + silent_k) * 4.2 / 3600 / 5 * 0.75)
+    assert [each.cause for each in result.adjustments] == causes
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from cogenledger.metering.time import HOUR_US
 from cogenledger.plant.document import PlantError
 from cogenledger.plant.loader import parse_plant
 from tests.accounting.fuels import COAL, GAS, GAUGED, OIL, count, delivery, findings, tally_of
-from tests.accounting.support import edited, hourly
+from tests.accounting.support import START, edited, hourly
 
 GROSS_KWH = edited(
     GAS,
@@ -65,6 +66,26 @@ def test_removing_readings_of_the_gauge_or_the_flow_never_raises_the_reduction()
         start, length = rng.integers(1, 200), rng.integers(1, 30)
         cut = tuple(np.delete(each, slice(start, start + length)) for each in whole[name])
         assert tally_of(GAUGED, **whole | {name: cut}).reductions_t < true_t
+
+
+@pytest.mark.parametrize(
+    ("rules", "first_hour", "mj_per_nm3", "adjusted"), [(2, 48, 40, True), (2, 0, 45, True), (1, 48, 39, False)]
+)
+@pytest.mark.parametrize("calculated", [False, True])
+def test_a_silent_counter_takes_the_highest_value_of_its_silence(rules, first_hour, mj_per_nm3, adjusted, calculated):
+    """Two days have 9,600 Nm3 at 39.5 MJ/Nm3. A silence at the start of the year may hold any value of the range."""
+    text = edited(GAUGED, "kind: rate, unit: Nm3/h", "kind: counter, unit: Nm3") + f"accounting_rules: {rules}\n"
+    if calculated:
+        text = edited(text, "meter: gas,", "meter: all,") + "calculated_meters: {all: {unit: Nm3, add: [gas]}}"
+    hours = np.arange(241)
+    times, by_day = START + hours * HOUR_US, hours % 24 < 12
+    register = np.append(0, np.cumsum(np.where(by_day, 300.0, 100))[:-1])
+    heard = (hours <= first_hour) | (hours >= first_hour + 48)
+    tally = tally_of(text, gas=(times[heard], register[heard]), cv=(times[:-1], np.where(by_day, 40.0, 38)[:-1]))
+    assert tally.project_t == approx((38_400 * 39.5 + 9600 * mj_per_nm3) * 55e-6)
+    assert [(each.cause, each.tonnes) for each in tally.adjustments] == [
+        ("bridged_flow", approx(9600 * (39 - mj_per_nm3) * 55e-6))
+    ] * adjusted
 
 
 @pytest.mark.parametrize("low", [0, 4, 34])

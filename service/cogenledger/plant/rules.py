@@ -20,6 +20,7 @@ class AccountingRules:
     noise_is_no_fuel: bool = _rule("Noise on a fuel meter is no fuel measured")
     creep_is_no_output: bool = _rule("A total that creeps in a shutdown earns nothing and costs nothing")
     calibration_error_divided_out: bool = _rule("A calibration error is divided out")
+    bridged_flow_at_worst_hour: bool = _rule("A silent flow counter takes the worst calorific value or cooling")
     deliveries_weighted: bool = _rule("Deliveries are weighted by quantity over the crediting year")
     only_coal_and_petroleum_deducted: bool = _rule("Only coal and petroleum are deducted from upstream methane")
     leakage_charged_once: bool = _rule("Leakage of an earlier crediting period is not charged again")
@@ -33,6 +34,7 @@ _SET_2 = replace(
     noise_is_no_fuel=True,
     creep_is_no_output=True,
     calibration_error_divided_out=True,
+    bridged_flow_at_worst_hour=True,
     deliveries_weighted=True,
     only_coal_and_petroleum_deducted=True,
     leakage_charged_once=True,

@@ -8,6 +8,7 @@ from cogenledger.metering.time import Bools
 from cogenledger.methodologies.ams_ii_h import equations
 from cogenledger.methodologies.calculation import AdjustmentScenario, Calculation
 from cogenledger.methodologies.figures import Constant, Expr, by_day, figure, maximum, minimum
+from cogenledger.methodologies.inputs.bridged import at_worst_hour
 from cogenledger.methodologies.inputs.gauges import Gauge
 from cogenledger.methodologies.inputs.metered import any_meter, reading, spans_of
 from cogenledger.plant import units
@@ -32,6 +33,9 @@ def chilled_water(calculation: Calculation, cooling: Cooling) -> Expr:
     both = ~np.isnan(cold.hourly + warm.hourly)
     usable = reading(flow.name, "usable", "1 if both temperatures are known", "", both, "sum", hourly=True)
     difference = maximum(0, warm.shifted(back, warm.down) - cold.shifted(supply, cold.up)) * usable
+    if flow.bridged and calculation.plant.rules.bridged_flow_at_worst_hour:
+        hourly = figure("dT", "Temperature difference", "K", difference, None, "cooling", over="mean")
+        difference = at_worst_hour(calculation, flow.name, flow.bridged, hourly, "at least", 0.0)
 
     def filled(where: Bools) -> dict[Expr, Any]:
         usual = ((supply, cold.usual(supply, both)), (back, warm.usual(back, both)))

@@ -16,7 +16,7 @@ import numpy as np
 from cogenledger.metering import water
 from cogenledger.metering.calculated import GJ_PER_TONNE_AT_1_KJ_PER_KG, base_volume_per_m3
 from cogenledger.metering.series import seconds_within
-from cogenledger.metering.spans import BRIDGED, Span, clipped, common, merged
+from cogenledger.metering.spans import Span, common, merged
 from cogenledger.metering.time import Bools, Floats, ratio
 from cogenledger.methodologies.calculation import HOUR_S, AdjustmentScenario, Calculation, Side
 from cogenledger.methodologies.figures import (
@@ -33,6 +33,7 @@ from cogenledger.methodologies.figures import (
     total,
 )
 from cogenledger.methodologies.inputs.backup import backup_factor, report_backup, shared_with_main
+from cogenledger.methodologies.inputs.bridged import at_worst_hour
 from cogenledger.methodologies.inputs.line_states import State, gauge_state
 from cogenledger.methodologies.inputs.metered import OURS, Metered, reading, spans_of
 from cogenledger.plant import units
@@ -64,8 +65,7 @@ def bound(calculation: Calculation, name: str, side: Side) -> Bound:
             made = _Formula(calculation, name, side).bound()
         else:
             meter = Metered(calculation, name, hourly=True, side=side)
-            bridged = [each for each in meter.series.noted if each.kind == BRIDGED]
-            made = Bound(meter.counted, meter.unmeasured_h, bridged, meter.totals_known)
+            made = Bound(meter.counted, meter.unmeasured_h, meter.bridged, meter.totals_known)
         calculation.bounds[name, side] = made
     return calculation.bounds[name, side]
 
@@ -167,29 +167,10 @@ class _Formula:
             expr = base_volume_per_m3(self.own.base, pressure, *divisors) * units.factor(self.own.base, self.unit)
         label = f"{self.unit} in one {per} of {self.name}, {side}"
         content = calculation.once(figure("content", label, unit, expr, OURS, *scope, over="mean"))
-        spans = clipped(self.bridged, int(self.days.day_edges[0]), int(self.days.day_edges[-1]))
-        if not (spans and content.hourly):
-            return content
-        moved = self._worst_in_silences(content.value, spans, side) - content.value
-        shift = reading(self.name, "silence", "Change to the worst hour of a silence", unit, moved, "mean", hourly=True)
-        shift.scope = scope
-        if calculation.once(shift) is shift and moved.any():
-            calculation.scenarios.append(AdjustmentScenario(self.name, "bridged_flow", spans, {shift: moved * 0}))
-        return content + calculation.once(shift)
-
-    def _worst_in_silences(self, content: Floats, silences: list[Span], side: Side) -> Floats:
-        """Nothing says in which hours of a counter's silence its total flowed, so all of it takes the worst of them."""
-        edges, worst, pick = self.days.hour_edges, content.copy(), np.max if side == "at most" else np.min
-        meter, flow = self.plant.meter(self.name), self.plant.meter(self.inputs[0][0].meter)
-        limit = 0.0
+        meter, flow, limit = self.plant.meter(self.name), self.plant.meter(self.inputs[0][0].meter), 0.0
         if side == "at most" and meter.max_rate and flow.max_rate:
-            limit = meter.max_rate.to(f"{self.unit}/h") / flow.max_rate.to(f"{_flow_unit(flow.total_unit)}/h")
-        for start_us, end_us, _ in silences:
-            hours = slice(np.searchsorted(edges, start_us, side="right") - 1, np.searchsorted(edges, end_us))
-            # A silence at an end of the calculated days may go on through hours that are not known here.
-            beyond = [limit] if start_us <= edges[0] or end_us >= edges[-1] else []
-            worst[hours] = pick([*worst[hours], *beyond])
-        return worst
+            limit = meter.max_rate.to(f"{self.unit}/h") / flow.max_rate.to(f"{per}/h")
+        return at_worst_hour(calculation, self.name, self.bridged, content, side, limit)
 
     def _state(self, key: str, side: Side) -> Expr:
         given = getattr(self.own, key) or (USUAL_WATER_PRESSURE if key == "pressure" else Quantity(1, ""))
@@ -253,6 +234,10 @@ class CalculatedMetered(Metered):
 
     def _dropped_share(self) -> Floats | float:
         return 0.0 if self.lowers else np.asarray(super()._dropped_share() * (self.measured_hourly > 0))
+
+    @property
+    def bridged(self) -> list[Span]:
+        return self._bound.bridged
 
     @property
     def counted_hourly(self) -> Floats:

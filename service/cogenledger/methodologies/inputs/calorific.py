@@ -10,8 +10,9 @@ from cogenledger.metering.spans import complement
 from cogenledger.metering.time import Floats
 from cogenledger.methodologies.calculation import AdjustmentScenario, Calculation
 from cogenledger.methodologies.figures import Expr, Figure, by_day, choose, figure, maximum
+from cogenledger.methodologies.inputs.bridged import at_worst_hour
 from cogenledger.methodologies.inputs.gauges import Gauge
-from cogenledger.methodologies.inputs.metered import OURS, reading
+from cogenledger.methodologies.inputs.metered import OURS, Metered, reading
 from cogenledger.plant import units
 from cogenledger.plant.fuels import Gauged, basis_of
 
@@ -48,17 +49,19 @@ def hourly_value(calculation: Calculation, gauged: Gauged) -> Figure:
     return calculation.once(figure("CV_counted", label, gauge.unit, value, OURS, name, over="mean"))
 
 
-def weighted_ncv(calculation: Calculation, fuel_name: str, meter: str, flow_hourly: Floats, flow_unit: str) -> Figure:
+def weighted_ncv(calculation: Calculation, fuel_name: str, metered: Metered) -> Figure:
     """By day, the NCV of the fuel that passed one meter (CDM TOOL03 asks for a weighted average)."""
     fuel, days = calculation.plant.fuels[fuel_name], calculation.days
     assert fuel.gauge is not None
-    value = hourly_value(calculation, fuel.gauge)
-    flow = reading(meter, "flow", "Fuel by the hour, as weights", flow_unit, flow_hourly, "sum", hourly=True)
-    scope, unit = (fuel_name, meter), f"TJ/{basis_of(value.unit, 'TJ/{}')}"
-    daily_flow = figure("flow_day", f"Sum of the weights, {meter}", flow_unit, by_day(flow, days), None, meter)
-    weighted = by_day(flow * value, days) / maximum(daily_flow, _NO_FLOW)
+    meter, flow_unit, value = metered.name, metered.meter.total_unit, hourly_value(calculation, fuel.gauge)
     highest = calculation.made(f"CV_max[{fuel.gauge.meter}]")
     assert highest is not None
+    silences = metered.bridged if calculation.plant.rules.bridged_flow_at_worst_hour else []
+    hourly = at_worst_hour(calculation, meter, silences, value, "at most", highest.value)
+    flow = reading(meter, "flow", "Fuel by the hour, as weights", flow_unit, metered.counted_hourly, "sum", hourly=True)
+    scope, unit = (fuel_name, meter), f"TJ/{basis_of(value.unit, 'TJ/{}')}"
+    daily_flow = figure("flow_day", f"Sum of the weights, {meter}", flow_unit, by_day(flow, days), None, meter)
+    weighted = by_day(flow * hourly, days) / maximum(daily_flow, _NO_FLOW)
     mean = choose(daily_flow, weighted, highest) * units.factor(value.unit, unit)
     if fuel.calorific_key == "gcv":
         mean = mean * net_to_gross(calculation, fuel_name)

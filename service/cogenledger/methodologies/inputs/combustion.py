@@ -114,12 +114,11 @@ def project_fuel(
 
 
 def _metered_fuel(calculation: Calculation, facility: str, use: FuelUse, metered: Metered) -> FuelAmount:
-    unit = metered.meter.total_unit
-    basis = basis_of(unit) or ""
+    basis = basis_of(metered.meter.total_unit) or ""
     counted = metered.in_unit(basis) * (net_to_gross(calculation, use.fuel) if use.gross else 1)
     amount = figure("FC_PJ", f"Project fuel, {use.fuel}", basis, counted, None, facility, use.meter)
     gauged = calculation.plant.fuels[use.fuel].gauge and basis != "TJ"
-    ncv = weighted_ncv(calculation, use.fuel, use.meter, metered.counted_hourly, unit) if gauged else None
+    ncv = weighted_ncv(calculation, use.fuel, metered) if gauged else None
     return FuelAmount(calculation, use.fuel, amount, basis, "upper", ncv)
 
 

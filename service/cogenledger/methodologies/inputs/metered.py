@@ -15,7 +15,7 @@ from cogenledger.metering.calibration import calibration_error
 from cogenledger.metering.records import Correction
 from cogenledger.metering.samples import NOISE
 from cogenledger.metering.series import seconds_within
-from cogenledger.metering.spans import DISPUTED, Span, clipped, complement, runs
+from cogenledger.metering.spans import BRIDGED, DISPUTED, Span, clipped, complement, runs
 from cogenledger.metering.time import (
     MAX_TIME_US,
     MIN_TIME_US,
@@ -206,6 +206,11 @@ class Metered:
     def unmeasured_h(self) -> Figure:
         hours = sum(self._hours(spans) for spans in self._gaps.values())
         return self._reading("unmeasured", "Unmeasured time", "h", hours, "sum", self.hourly)
+
+    @property
+    def bridged(self) -> list[Span]:
+        """When a counter was silent, so that only the total of that time is known."""
+        return [each for each in self.series.noted if each.kind == BRIDGED]
 
     @property
     def counted_hourly(self) -> Floats:

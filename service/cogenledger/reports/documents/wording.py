@@ -26,7 +26,7 @@ _TREATMENTS = {
     "failed_calibration": "Corrected by the error found, back to the calibration before",
     "supplied_total": "The total from the evidence fills the unmeasured time",
     "backup_used": "The backup fills the main meter's gap, less any advantage that it has shown over the main meter",
-    "bridged_flow": "The whole total takes the least favourable temperatures and pressure of the counter's silence",
+    "bridged_flow": "The whole total takes the least favourable hour of the counter's silence",
 }
 _GAPS = {"lowers": "Counted at the meter's highest rate", "raises": "Counted as zero", "gauge": "Earns nothing"}
 
