@@ -166,6 +166,7 @@ def _array_columns(plant: Plant, name: str, times: NDArray[Any], values: NDArray
 def _records(plant: Plant, records: Iterable[Mapping[str, Any]]) -> EvidenceRecords:
     """Check each record as `verify` does, because one that is ignored could raise the result."""
     in_force = []
+    values_by_day: dict[tuple[str, str | None], dict[int, dict[str, Any]]] = {}
     unsaid = dict.fromkeys(EvidenceRecord.model_fields) | {"author": "", "recorded_at": datetime.now(UTC)}
     for number, record in enumerate(records, 1):
         if not isinstance(record, Mapping) or not {"kind", "data"} <= record.keys():
@@ -186,4 +187,10 @@ def _records(plant: Plant, records: Iterable[Mapping[str, Any]]) -> EvidenceReco
         except ValueError as error:
             cause = describe_invalid(error.errors()) if isinstance(error, ValidationError) else error
             raise UserError(f"The `data` of record {number} is refused: {cause}") from None
+        if not KINDS[kind].has_meter:
+            same_day = values_by_day.setdefault((kind, data.get("date")), {})
+            for earlier, other in same_day.items():
+                if other != data and (clash := KINDS[kind].clash(data, other)):
+                    raise UserError(f"Record {number} is refused: record {earlier} {clash}. Leave one of them out.")
+            same_day[number] = data
     return EvidenceRecords(records=in_force, withdrawn_imports=[])

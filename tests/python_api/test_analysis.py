@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import cogenledger
+from tests.accounting.fuels import COAL, count, tally_of
 from tests.support.plants import CASE_NAMES, CASES, assert_matches, case_calibrations, expected
 
 
@@ -69,6 +70,11 @@ def test_bad_readings_are_named(readings, message):
     plant = cogenledger.load_plant(CASES / "am0048-steady" / "plant.yaml")
     with pytest.raises(cogenledger.UserError, match=message):
         cogenledger.compute_tally(plant, readings(next(iter(plant.roles))), date(2025, 1, 1), date(2025, 1, 2))
+
+
+def test_two_values_for_one_day_are_refused_as_on_a_site():
+    with pytest.raises(cogenledger.UserError, match="Record 3 is refused: record 2 counts that stock on the same day"):
+        tally_of(COAL, [count(1, "100 t"), count(10, "20 t"), count(10, "40 t")])
 
 
 @pytest.mark.parametrize(
