@@ -7,7 +7,7 @@ import numpy as np
 from cogenledger.metering.counters import measure_counter
 from cogenledger.metering.records import Records
 from cogenledger.metering.samples import measure_amount, measure_gauge, measure_rate
-from cogenledger.metering.spans import DISPUTED, MEASURED, UNSETTLED, Measurement, Span, merged, runs
+from cogenledger.metering.spans import BRIDGED, DISPUTED, MEASURED, UNSETTLED, Measurement, Span, merged, runs
 from cogenledger.metering.time import DAY_US, HOUR_US, SECOND_US, Floats, Ints, calendar, hour_end_us, local_day
 from cogenledger.plant import units
 from cogenledger.plant.meters import Meter
@@ -109,7 +109,7 @@ def _roll_up(
         bridged = bridged[piece][keep]
 
     spans = measured.spans + runs(measured.starts_us, measured.ends_us, MEASURED)
-    spans += runs(measured.starts_us[bridged], measured.ends_us[bridged], "bridged")
+    spans += runs(measured.starts_us[bridged], measured.ends_us[bridged], BRIDGED)
     spans += [each._replace(kind=kind) for each in left_out for kind in ("excluded", UNSETTLED)]
     hours = _hours(plant, name, measured, bridged.astype(np.float64), times_us[measured.good], values[measured.good])
     return hours, merged(spans)

@@ -11,7 +11,7 @@ from cogenledger.metering.spans import BRIDGED, DISPUTED, MEASURED, Span, clippe
 from cogenledger.metering.time import MAX_TIME_US, MIN_TIME_US, SECOND_US, Calendar, Floats, Ints
 from cogenledger.plant.meters import Meter
 
-#: The kinds of span, besides the measured time, that calculated meters need of their inputs.
+#: The kinds of span, besides the measured time, that the tally needs.
 NOTED = (BRIDGED, DISPUTED)
 
 

@@ -14,7 +14,7 @@ from cogenledger.metering.hours import Hours, reach_us, roll_up, spans_left_out,
 from cogenledger.metering.records import Records
 from cogenledger.metering.series import Series
 from cogenledger.metering.settled import NEIGHBOURS, records_between, settled_places
-from cogenledger.metering.spans import DISPUTED, MEASURED, UNSETTLED, Span, clipped, merged
+from cogenledger.metering.spans import BRIDGED, DISPUTED, MEASURED, UNSETTLED, Span, clipped, merged
 from cogenledger.metering.time import MAX_TIME_US, MIN_TIME_US, SECOND_US, Bools, Floats, Ints, from_us, hour_start_us
 from cogenledger.plant.model import Plant
 
@@ -119,7 +119,7 @@ class StreamingRollUp:
         so_far = np.append(0, np.cumsum(still))
         keep[side:-side] = so_far[2 * side :] - so_far[: -2 * side] < 2 * side
         ends = times_us[:-1][keep[:-1] & ~keep[1:]].tolist(), times_us[1:][~keep[:-1] & keep[1:]].tolist()
-        self._thinned.update(Span(start, end, "bridged") for start, end in zip(*ends, strict=True))
+        self._thinned.update(Span(start, end, BRIDGED) for start, end in zip(*ends, strict=True))
         return keep
 
     def _roll_up(self, until_us: int) -> tuple[Hours, list[Span]]:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from cogenledger.metering import if97
+from cogenledger.metering.steam import ZERO_CELSIUS_K
 from cogenledger.metering.time import Floats
 
 #: The temperatures that region 1 covers.
 COLDEST_C, HOTTEST_C = 0.0, 350.0
-_REDUCING_MPA, _REDUCING_K, _ZERO_CELSIUS_K = 16.53, 1386.0, 273.15
+_REDUCING_MPA, _REDUCING_K = 16.53, 1386.0
 
 
 @cache
@@ -27,7 +28,7 @@ def _gibbs_derivative(pressure_mpa: float, temperature_c: Any, *, by_pressure: b
 
 def _sum_of_terms(pressure_mpa: Any, temperature_c: Floats, *, by_pressure: bool) -> Floats:
     _, i, j, n = _coefficients()
-    pi, tau = 7.1 - pressure_mpa / _REDUCING_MPA, _REDUCING_K / (temperature_c[:, None] + _ZERO_CELSIUS_K) - 1.222
+    pi, tau = 7.1 - pressure_mpa / _REDUCING_MPA, _REDUCING_K / (temperature_c[:, None] + ZERO_CELSIUS_K) - 1.222
     terms = -n * i * pi ** (i - 1) * tau**j if by_pressure else n * pi**i * j * tau ** (j - 1)
     return np.asarray(terms.sum(axis=1))
 
@@ -45,5 +46,5 @@ def enthalpy_kj_per_kg(pressure_mpa: float, temperature_c: Any) -> Floats:
 
 
 def volume_m3_per_t(pressure_mpa: float, temperature_c: Any) -> Floats:
-    scale = _coefficients()[0][0] * (temperature_c + _ZERO_CELSIUS_K) / _REDUCING_MPA
+    scale = _coefficients()[0][0] * (temperature_c + ZERO_CELSIUS_K) / _REDUCING_MPA
     return np.asarray(scale * _gibbs_derivative(pressure_mpa, temperature_c, by_pressure=True))

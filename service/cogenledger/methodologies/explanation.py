@@ -48,8 +48,8 @@ def figures_of(calculation: Calculation) -> dict[str, Figure]:
 
 def inputs_of(expr: Expr) -> list[Figure]:
     """The figures that an expression is directly made from."""
-    calculation = (each for arg in expr.args for each in ([arg] if isinstance(arg, Figure) else inputs_of(arg)))
-    return list(dict.fromkeys(calculation))
+    figures = (each for arg in expr.args for each in ([arg] if isinstance(arg, Figure) else inputs_of(arg)))
+    return list(dict.fromkeys(figures))
 
 
 def formula(expr: Expr, tighter_than: int = 0, put_in: Callable[[Expr], str | None] | None = None) -> str:

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from cogenledger.plant.names import suggestion
 from cogenledger.plant.values import (
@@ -11,6 +11,7 @@ from cogenledger.plant.values import (
     Fraction,
     Length,
     Name,
+    Names,
     Quantity,
     Section,
     parse_duration,
@@ -101,7 +102,6 @@ def _dashboard_url(url: str) -> str:
 
 
 KindName = Annotated[str, AfterValidator(known_kind)]
-Names = Annotated[list[Name], BeforeValidator(lambda raw: raw if isinstance(raw, list) else [raw])]
 Reminder = Annotated[Duration | None, PlainValidator(_reminder)]
 
 

@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import AfterValidator, PlainValidator, TypeAdapter, field_validator, model_validator
 
 from cogenledger.plant import units
-from cogenledger.plant.alerts import Names
-from cogenledger.plant.values import Fraction, KeyPath, Name, Quantity, Section, Text, parse_quantity, quantity
+from cogenledger.plant.values import Fraction, KeyPath, Name, Names, Quantity, Section, Text, parse_quantity, quantity
 
 Form = Literal["sum", "backup", "heat", "gas"]
 #: The keys that each form needs, and those that it may have.

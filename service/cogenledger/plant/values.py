@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, StringConstraints
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, StringConstraints
 
 from cogenledger.plant import units
 
@@ -195,6 +195,8 @@ def listed(names: str | list[str] | None) -> list[str]:
 Name = Annotated[str, PlainValidator(parse_name)]
 #: One name, or a list of names whose quantities are added up.
 OneOrMore = Annotated[str | list[str], PlainValidator(_one_or_more)]
+#: A list of names. A single one may be written without brackets.
+Names = Annotated[list[Name], BeforeValidator(lambda raw: raw if isinstance(raw, list) else [raw])]
 Text = Annotated[str, StringConstraints(min_length=1, max_length=2000)]
 Day = Annotated[date, PlainValidator(parse_date)]
 Length = Annotated[Duration, PlainValidator(parse_duration)]

@@ -36,12 +36,12 @@ from cogenledger.methodologies.inputs.backup import backup_factor, report_backup
 from cogenledger.methodologies.inputs.bridged import at_worst_hour
 from cogenledger.methodologies.inputs.line_states import State, gauge_state
 from cogenledger.methodologies.inputs.metered import OURS, Metered, reading, spans_of
+from cogenledger.methodologies.inputs.steam import IF97
 from cogenledger.plant import units
 from cogenledger.plant.calculated import STATE_UNITS, USUAL_WATER_PRESSURE
 from cogenledger.plant.values import Quantity
 
 _OTHER: dict[Side, Side] = {"at least": "at most", "at most": "at least"}
-_IF97 = "IAPWS-IF97"
 
 
 @dataclass(frozen=True)
@@ -190,7 +190,7 @@ class _Formula:
         }
 
         def looked_up(symbol: str, label: str, unit: str, step: Operation) -> Figure:
-            made = figure(symbol, f"{label}, {self.name} {side}", unit, step, _IF97, self.name, side, over="mean")
+            made = figure(symbol, f"{label}, {self.name} {side}", unit, step, IF97, self.name, side, over="mean")
             return self.calculation.once(made)
 
         warm, cold = (

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cogenledger.plant.fuels import FuelUse, basis_of
+from cogenledger.plant.fuels import FUEL_KEYS, FuelUse, basis_of
 from cogenledger.plant.grid import Margins
 from cogenledger.plant.model import Plant
 from cogenledger.plant.names import dangling
@@ -48,7 +48,7 @@ def check_fuel(
         if not metered:
             yield path, _ONLY_METERED.format(name)
         return
-    values = {key: fuel.value(key, "lower") for key in ("ncv", "co2", "carbon_fraction", "density")}
+    values = {key: fuel.value(key, "lower") for key in FUEL_KEYS}
     for key, value in (*values.items(), ("upstream_ch4", fuel.upstream_ch4), ("lng_co2", fuel.lng_co2)):
         if value:
             yield from check_given(plant, ("fuels", name, key), value, "")
