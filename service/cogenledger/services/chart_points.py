@@ -216,7 +216,8 @@ def _within(points: Points, start_us: int, end_us: int) -> Points:
 
 
 def _of_kind(spans: SpanColumns, kind: str) -> Ints:
-    return np.column_stack(spans[:2])[spans.kind == _SPAN_KINDS.index(kind)]
+    own: Bools = spans.kind == _SPAN_KINDS.index(kind)
+    return np.column_stack((spans.starts_us[own], spans.ends_us[own]))
 
 
 def _clipped(spans: Ints, start_us: int, end_us: int) -> Ints:
