@@ -224,6 +224,19 @@ def test_a_readers_query_for_a_meter_and_day_unpacks_only_that_month(make_site):
     assert ask("readings", "true") == ([8, 0, 1, 2, 3, 4, 5, 9, 6], 9)
 
 
+def test_a_long_history_adds_only_one_branch_to_the_view_for_each_old_year(make_site):
+    site, years = make_site(PLANT, now="2026-02-01T00:00Z"), range(2014, 2026)
+    add(site, "gas", [(f"{year}-{day}Z", year) for year in years for day in ("01-01T00:00", "12-31T23:59:59.999999")])
+    before = query(url := site.settings.database_url, statement := "TABLE reporting.readings ORDER BY time")
+    assert (pack_old_readings(site), query(url, statement)) == (24, before)
+
+    def branches(condition):
+        plan = query(url, f"EXPLAIN SELECT * FROM reporting.readings WHERE {condition}")
+        return sum(" on reading_blocks " in line for (line,) in plan)
+
+    assert (branches("true"), branches("time >= '2015-03-01' AND time < '2015-09-01'")) == (7 + 5 * 12, 1)
+
+
 def test_a_released_database_is_converted_and_its_seals_hold(database_url, tmp_path):
     with psycopg.connect(database_url) as connection:
         connection.execute(gzip.decompress((ROOT / "tests/release/0.1.0/database.sql.gz").read_bytes()))
@@ -281,6 +294,25 @@ def test_the_wait_before_packing_can_be_set(site):
     assert str(storage_state(site).last_day) == "2025-01-26"
     with pytest.raises(UserError, match="COGENLEDGER_PACK_AFTER_DAYS is 'never'"):
         upkeep.packing_job({"COGENLEDGER_PACK_AFTER_DAYS": "never"})
+
+
+def test_a_longer_wait_holds_even_if_it_keeps_the_files_large(site, url, monkeypatch):
+    monkeypatch.setattr(shrinking, "MOST_ROWS", 100)
+    upkeep.packing_job({"COGENLEDGER_PACK_AFTER_DAYS": "2"}).run(site)
+    assert count(url, "readings") == FRESH + 1440
+
+
+@pytest.mark.parametrize("stepped", [False, True])
+def test_a_clock_that_is_ahead_packs_no_fresh_readings(site, url, stepped):
+    ahead_us = 400 * DAY_US + 120_000_000
+    site.clock_check.look()
+    site.now_us = lambda: us(NOW) + ahead_us
+    if stepped:
+        site.clock_check.look()
+    else:
+        site.clock_check.ahead_of_database_us = ahead_us
+    upkeep.packing_job({}).run(site)
+    assert count(url, "readings") == FRESH
 
 
 def test_no_other_module_reads_the_rows_alone():

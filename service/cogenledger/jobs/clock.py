@@ -52,6 +52,11 @@ class ClockCheck:
         """If so, nothing should be ended or archived because of its age."""
         return self.ahead_of_database_us > TOLERANCE_US or any(step.to_us > step.from_us for step in self.steps)
 
+    @property
+    def ahead_us(self) -> int:
+        """How far the clock may be ahead, going by the database server's clock and by its own recent steps."""
+        return max(0, self.ahead_of_database_us, sum(step.to_us - step.from_us for step in self.steps))
+
     def look(self) -> None:
         """Call this every few seconds."""
         now_us, at_s = self._now_us(), time.monotonic()

@@ -46,8 +46,9 @@ def pack_old_readings(
             return 0
     packer = _Packer(site, rest, progress)
     packer.pack_until((site.now_us() // DAY_US - after.days) * DAY_US)
-    if any(table.rows > shrinking.MOST_ROWS for table in packer.shrink_tables()) and not packer.short_of_room:
-        # On a large plant even the fresh rows are too many to keep writers waiting for.
+    too_many_rows = any(table.rows > shrinking.MOST_ROWS for table in packer.shrink_tables())
+    if too_many_rows and after.days <= PACK_AFTER.days and not packer.short_of_room:
+        # On a large plant even the fresh rows are too many to keep writers waiting for. A longer wait is kept to.
         packer.pack_until(site.now_us())
         packer.shrink_tables()
     if packer.packed:

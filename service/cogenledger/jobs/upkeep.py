@@ -117,7 +117,9 @@ def packing_job(variables: Mapping[str, str]) -> Job:
             """Converting years of rows takes hours, and is no stall."""
             site.jobs_due_by[job.name] = monotonic() + job.every_s + job.patience_s
 
-        pack_old_readings(site, after, rest=0.5, progress=advance)
+        # Otherwise today's readings would seem old, and each look would pack a few of them into a block for ever.
+        ahead = timedelta(microseconds=site.clock_check.ahead_us)
+        pack_old_readings(site, after + ahead, rest=0.5, progress=advance)
 
     # One vacuum of a large table on a slow disk can take hours too.
     job = Job("packing", run, 900, patience_s=6 * 3600)

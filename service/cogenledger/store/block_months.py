@@ -1,8 +1,9 @@
 """Lets a query of `reporting.readings` for a span of time unpack only the blocks of those months.
 
 A view cannot see the conditions that it is queried with. But PostgreSQL leaves out a branch of a UNION ALL whose own
-conditions contradict them. So the view `packed_by_month` has a branch for each month of each year that has blocks. The
-branches always cover all time, so its rows are the same whichever years it names. Only its speed differs.
+conditions contradict them. So the view `packed_by_month` has a branch for each year that has blocks, and in the latest
+years one for each month. The branches always cover all time, so its rows are the same whichever years it names. Only
+its speed differs.
 """
 
 from collections.abc import Sequence
@@ -14,6 +15,8 @@ from sqlalchemy.exc import DBAPIError
 
 from cogenledger.store.sql import run
 
+#: Each branch that a query cannot leave out takes over 1 MB of the server's memory, even if it holds no readings.
+_YEARS_BY_MONTH = 5
 _PACKED = """
     SELECT name, unit, day, time, value, entry, import_id, meters.id AS meter_id
     FROM meters JOIN reading_blocks block ON block.meter_id = meters.id,
@@ -29,11 +32,8 @@ def name_packed_years(engine: Engine) -> None:
             query = "SELECT DISTINCT extract(year FROM day)::integer FROM reading_blocks ORDER BY 1"
             years = list(run(connection, query).scalars())
             comment = " ".join(map(str, years))
-            if (
-                years
-                and comment
-                != run(connection, "SELECT obj_description('packed_by_month'::regclass, 'pg_class')").scalar()
-            ):
+            named = run(connection, "SELECT obj_description('packed_by_month'::regclass, 'pg_class')").scalar()
+            if years and comment != named:
                 run(connection, "SET LOCAL lock_timeout = '500ms'")
                 run(connection, f"CREATE OR REPLACE VIEW packed_by_month AS {_years(years)}")
                 run(connection, f"COMMENT ON VIEW packed_by_month IS '{comment}'")
@@ -47,12 +47,15 @@ def _years(years: Sequence[int]) -> str:
     edges = ["-infinity", *(f"{year:04}-01-01" for year in years[1:]), "infinity"]
     by_year = []
     for year, (start, end) in zip(years, pairwise(edges), strict=True):
-        months = pairwise([start, *(f"{year:04}-{month:02}-01" for month in range(2, 13)), end])
-        by_year.append(_branch(" UNION ALL ".join(_month(*each) for each in months), start, end))
+        if year in years[-_YEARS_BY_MONTH:]:
+            months = pairwise([start, *(f"{year:04}-{month:02}-01" for month in range(2, 13)), end])
+            by_year.append(_branch(" UNION ALL ".join(_days(*each) for each in months), start, end))
+        else:
+            by_year.append(_days(start, end))
     return " UNION ALL ".join(by_year)
 
 
-def _month(start: str, end: str) -> str:
+def _days(start: str, end: str) -> str:
     return _branch(f"{_PACKED} WHERE day >= '{start}' AND day < '{end}' UNION ALL {_NO_ROWS}", start, end)
 
 
