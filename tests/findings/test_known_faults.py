@@ -95,6 +95,15 @@ def test_a_slip_in_the_plant_file_is_held_back_until_it_is_mended(faulty):
     assert ledger.tally()["findings"] == []
 
 
+def test_a_correction_does_not_confirm_a_slip_in_the_plant_file(faulty):
+    ledger = faulty("frozen-one-of-two")
+    ledger.edit("co2: 56.1 t/TJ", "co2: 5.61 t/TJ")
+    [slip], held_t = ledger.get("findings", kind="implausible_parameter")["findings"], ledger.tally()["held_back_t"]
+    one_minute = {"meter": "gas1", "from": "2026-09-02T10:00", "to": "2026-09-02T10:01"}
+    assert ledger.answer(slip, {"action": "correct", "reason": "Slip", **one_minute})["state"] == "open"
+    assert ledger.tally()["held_back_t"] == pytest.approx(held_t, abs=20)
+
+
 def test_gas_that_is_billed_in_gross_kwh_gives_the_true_tonnes(faulty):
     ledger = faulty("gas-in-gross-kwh")
     ledger.edit("ncv: 36.5 MJ/Nm3,", "ncv: 36.5 MJ/Nm3, net_to_gross: 0.9,")

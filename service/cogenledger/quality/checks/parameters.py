@@ -24,7 +24,8 @@ def priced(evidence: Evidence, calculation: Calculation, first: date) -> tuple[C
 
     The values are put right one after the other, so that two slips do not hold back the same tonnes.
     """
-    confirmed = {each.data["subject"] for each in evidence.answers if each.data["kind"] == KIND}
+    answers = (each.data for each in evidence.answers if each.data["kind"] == KIND)
+    confirmed = {each["subject"] for each in answers if each["action"] == "confirm"}
     days, doubts = calculation.days, []
     own = days.ordinals >= first.toordinal()
     reduction_t = calculation.daily(calculation.reduction)
