@@ -24,7 +24,7 @@ from tests.support.processes import program, run, serving
 SERVICE = "http://127.0.0.1:8000"
 BLOCKS = [block for page in PAGES for block in blocks_of(page)]
 KINDS = {"sh", "sh run", "console", "json output", "csv", "", "text", "python", "python run", "pycon"}
-KINDS |= {"yaml", "yaml profile", "yaml points"}
+KINDS |= {"text output", "sql", "yaml", "yaml profile", "yaml points"}
 #: `cogenledger` where a command can begin, and its arguments up to a comment or the next command.
 COMMAND = re.compile(r"(?:^|\$\(|&& |sudo |=\S+ )cogenledger ([^#|;&)\n]*)", re.MULTILINE)
 STAND_IN_SECRETS = {"PAGER_URL": "json://127.0.0.1:9000/pager"}
@@ -114,8 +114,14 @@ def test_commands_run(page, folder, database_url, monkeypatch):
     else:
         printed = run("-ec", script, command=["bash"]).stdout
     for block in blocks:
-        if block.kind == "json output":
+        if block.kind in ("json output", "text output"):
             assert "".join(block.text.split()) in "".join(printed.split()), block.place
+
+
+@each_block("sql")
+def test_queries_run(block, folder, make_site):
+    with make_site(folder / "plant.yaml").engine.connect() as connection:
+        assert connection.exec_driver_sql(block.text).returns_rows
 
 
 @each_block("yaml", "yaml points")
