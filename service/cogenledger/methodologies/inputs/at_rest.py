@@ -8,6 +8,7 @@ Sizes are compared as energy. The scale is the fuel that the facility can burn, 
 `max_rate`. Each day is judged by its own hours alone.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -48,13 +49,11 @@ class FacilityEnergy:
             if use.role == "lowers"
         }
         self.outputs = {use.meter: _output_tj_per_unit(self.plant, use) for use in uses if use.role == "raises"}
-        self.electric = [use.meter for use in uses if use.role == "raises" and use.carrier == "electricity"]
-        self.fuel_tj = self._sum(
-            {name: np.maximum(self.calculation.totals(name), 0) * tj for name, tj in self.fuel.items()}
-        )
+        self.electric = {use.meter for use in uses if use.role == "raises" and use.carrier == "electricity"}
+        self.fuel_tj = self._sum(np.maximum(self.calculation.totals(name), 0) * tj for name, tj in self.fuel.items())
 
-    def _sum(self, hourly: dict[str, Floats]) -> Floats:
-        return sum(hourly.values(), np.zeros(len(self.days.hour_seconds)))
+    def _sum(self, hourly: Iterable[Floats]) -> Floats:
+        return sum(hourly, np.zeros(len(self.days.hour_seconds)))
 
     def _max_per_s(self, name: str) -> float:
         return self.plant.all_meters[name].max_per_s or 0.0
@@ -86,29 +85,32 @@ class FacilityEnergy:
     def creep_hours(self) -> Bools:
         """The hours of the days on which the facility was at rest, and its output meters moved all the same."""
         days, totals = self.days, self.calculation.totals
-        output_tj = self._sum({name: totals(name) * tj for name, tj in self.outputs.items()})
+        output_tj = self._sum(totals(name) * tj for name, tj in self.outputs.items())
         most_fuel_tj = sum(self._max_per_s(name) * tj for name, tj in self.fuel.items()) * days.day_seconds
         creeps = self._days_without_fuel(output_tj) & (days.by_day(output_tj) <= CREEP * most_fuel_tj)
         for name in filter(self._max_per_s, self.outputs):
             creeps &= days.by_day(totals(name)) <= NOISE * self._max_per_s(name) * days.day_seconds
         return np.asarray(creeps[days.day_of_hour] & self.plant.rules.creep_is_no_output)
 
+    def _output_tj(self, meters: Iterable[str]) -> Floats:
+        """The sum of some output meters, without creep and with what corrections supply."""
+        totals, supplied = self.calculation.totals, self.calculation.supplied
+        return self._sum(
+            (totals(name) * ~self.creep_hours + supplied.get(name, 0.0)) * self.outputs[name] for name in meters
+        )
+
     def hours_without_fuel(self) -> Bools:
         """When the facility ran and no fuel was measured. Its output meters must have been entered, for corrections."""
-        calculation = self.calculation
-        by_meter = {
-            name: (calculation.totals(name) * ~self.creep_hours + calculation.supplied.get(name, 0.0)) * tj
-            for name, tj in self.outputs.items()
-        }
+        output_tj = self._output_tj(self.outputs)
         plant, stocks = self.plant, self.plant.burners[self.facility].fuel_from_stock
         stock_tj = sum(
             most_by_day(plant, each, self.days) * _fuel_tj_per_unit(plant, each.fuel, each.counted_in)
             for each in stocks
         )
-        hours = self._days_without_fuel(self._sum(by_meter), stock_tj)[self.days.day_of_hour]
-        return hours | self._parts_of_days(by_meter) if plant.rules.noise_is_no_fuel and not stocks else hours
+        hours = self._days_without_fuel(output_tj, stock_tj)[self.days.day_of_hour]
+        return hours | self._parts_of_days(output_tj) if plant.rules.noise_is_no_fuel and not stocks else hours
 
-    def _parts_of_days(self, output_tj: dict[str, Floats]) -> Bools:
+    def _parts_of_days(self, output_tj: Floats) -> Bools:
         """Hours without fuel on days that have some.
 
         A healthy plant has such hours too: heat comes from a store, fuel from a bunker, and a coarse register moves
@@ -116,14 +118,14 @@ class FacilityEnergy:
         day as a whole must have more output than fuel.
         """
         days, meters = self.days, self.plant.all_meters
-        hourly_power = {name: output_tj[name] for name in self.electric if meters[name].interval_s <= HOUR_S}
-        electricity_tj = self._sum(hourly_power)
+        hourly_power = (name for name in self.outputs if name in self.electric and meters[name].interval_s <= HOUR_S)
+        electricity_tj = self._output_tj(hourly_power)
         measured = np.all([seconds >= days.hour_seconds for seconds in self._fuel_measured_s.values()], axis=0)
         still = measured & np.all([each <= 0 for each in self._above_noise], axis=0)
         still &= self.fuel_tj < LEAST_FUEL_SHARE * electricity_tj
         step_hours = max(1.0, *(meters[name].interval_s / HOUR_S for name in self.fuel))
         step_tj = np.maximum.reduceat(self.fuel_tj, np.searchsorted(days.hour_edges, days.day_edges[:-1])) * step_hours
-        impossible = days.by_day((self._sum(output_tj) - self.fuel_tj) * measured) > 0
+        impossible = days.by_day((output_tj - self.fuel_tj) * measured) > 0
         # A day with no fuel at all has no step to compare with, and is judged as a whole.
         lacking = impossible & (days.by_day(electricity_tj * still) > step_tj) & (step_tj > 0)
         return np.asarray(still & lacking[days.day_of_hour])

@@ -135,9 +135,11 @@ class SteamState:
 
     def enthalpy(self, state: list[Expr]) -> Expr:
         """IF97 at a state; saturated vapour below saturation, and 0 where the pressure is 0."""
+        # The expression keeps `look_up`. Through `self`, it would keep every hour of three meters as well.
+        point = self.point
 
         def look_up(pressure: Floats, other: Any) -> Floats:
-            return np.nan_to_num(enthalpies(self.point, pressure, np.broadcast_to(other, len(pressure)), math.inf))
+            return np.nan_to_num(enthalpies(point, pressure, np.broadcast_to(other, len(pressure)), math.inf))
 
         if self.point.phase == "superheated":
             return Operation("enthalpy", look_up, *state)
