@@ -1,11 +1,13 @@
 """The service, in a process of its own, on a site where things go wrong and nobody is watching."""
 
 import os
+import re
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from pathlib import Path
 
 import httpx
 import psycopg
@@ -161,6 +163,16 @@ def test_the_jobs_go_on_when_the_clock_is_stepped_and_people_are_told(make_site,
         wait_for(lambda: any("60 min behind the database" in each.message for each in list_alerts(site, ACTIVE)))
         assert is_ready(service.url)
     assert {"clock_stepped", "clock_wrong"} <= {each.kind for each in list_alerts(site, ACTIVE)}
+
+
+def test_memory_that_one_job_frees_is_there_for_every_other(make_site):
+    site = make_site(PLANT)
+    with serving(*site_options(site), "--no-collector") as service:
+        wait_for(lambda: len(list_job_runs(site)) >= 3, 20, "the jobs")
+        mappings = Path(f"/proc/{service.pid}/maps").read_text()
+    # A thread's own heap in glibc starts at a multiple of 64 MiB, and the unused rest of it is reserved.
+    heaps = re.findall(r"^\w+[048c]000000-(\w+) rw-p .*\n\1-\w+[048c]000000 ---p", mappings, re.MULTILINE)
+    assert not heaps
 
 
 @pytest.mark.parametrize("variables", [{"LC_ALL": "C", "PYTHONUTF8": "0"}, {"PYTHONIOENCODING": "ascii"}])

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cogenledger.cli.options import err, out
-from cogenledger.cli.serve import address_of, listen, run_service
+from cogenledger.cli.serve import address_of, listen, run_service, share_freed_memory
 from cogenledger.demo.steps import Progress, Step
 from cogenledger.errors import UserError
 
@@ -101,6 +101,7 @@ def _switch(data_dir: Path | None, stopped: dict[str, bool]) -> None:
 
 
 def _run(port: int | None, data_dir: Path | None, channels: dict[str, str]) -> None:
+    share_freed_memory()
     # A signal is only noted, and acted on between steps: an exception in the middle of starting the database, or a
     # second one in the middle of stopping it, would leave it running.
     asked_to_stop = threading.Event()

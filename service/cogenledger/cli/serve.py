@@ -48,6 +48,7 @@ def serve(
     from cogenledger.alerts.watchdog import Watchdog
     from cogenledger.services.startup import ServiceStart
 
+    share_freed_memory()
     logging.getLogger("cogenledger").setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     chosen = settings(plant, data_dir, database_url)
@@ -148,7 +149,6 @@ def _serve(
             await asyncio.to_thread(local.close)
             await super().shutdown(sockets)
 
-    _share_freed_memory()
     server = Server(
         uvicorn.Config(
             create_app(site), log_config=None, access_log=False, ws="none", lifespan="off", timeout_graceful_shutdown=10
@@ -178,11 +178,13 @@ def _favour_requests() -> None:
     import gc
 
     sys.setswitchinterval(0.0005)
+    # What the start left behind goes first, or it would be kept too.
+    gc.collect()
     gc.freeze()
 
 
-def _share_freed_memory() -> None:
-    """Make all threads share one heap.
+def share_freed_memory() -> None:
+    """Make all threads share one heap. Call it before any thread starts, since a heap that exists stays in use.
 
     By default glibc gives each thread its own heap, which stays as large as the largest job that the thread ran.
     """
