@@ -127,7 +127,9 @@ class PageContext:
     def done(self, message: str, then: str = "/", *, bad: bool = False) -> Response:
         """Go to the page that the form names as `back`, or else to `then`, and say there what happened."""
         response = RedirectResponse(local_path(self.text("back"), then), 303)
-        text = quote(f"{'bad' if bad else 'ok'}:{message[:300]}", errors="replace")
+        # The message travels in a cookie, which holds only 4 KB.
+        shown = message if len(message) <= 300 else f"{message[:299]}\N{HORIZONTAL ELLIPSIS}"
+        text = quote(f"{'bad' if bad else 'ok'}:{shown}", errors="replace")
         sessions.set_cookie(self.request, response, "message", text, timedelta(minutes=1))
         return response
 
