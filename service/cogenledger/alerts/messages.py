@@ -31,7 +31,8 @@ def queue_notifications(reconciler: AlertReconciler) -> None:
             continue
         for name, occasion in due.items():
             outbox.enqueue(context.connection, name, alert.id, _message(context, alert, occasion), context.now)
-        reconciler.save(replace(alert, told=notified))
+        if notified != alert.told:
+            reconciler.save(replace(alert, told=notified))
 
 
 def _occasion(context: RuleContext, alert: StoredAlert, channel: str) -> Occasion | None:

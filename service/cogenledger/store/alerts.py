@@ -89,7 +89,9 @@ def take_turn(connection: Connection, name: str, *, wait: bool = True) -> bool:
 
 
 def _load(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[StoredAlert]:
-    return [StoredAlert(**row._asdict()) for row in connection.execute(query)]
+    rows = connection.execute(query)
+    names = tuple(rows.keys())
+    return [StoredAlert(**dict(zip(names, row, strict=True))) for row in rows.all()]
 
 
 def get_alert(connection: Connection, alert_id: int) -> StoredAlert:

@@ -53,6 +53,11 @@ def _events(context: RuleContext, name: str, fuels: list[Use], outputs: list[Use
 def _energy_tj(context: RuleContext, uses: list[Use], days: Calendar) -> Floats:
     """The energy that some meters measured on each day."""
     plant, nothing = context.plant, np.zeros(len(days.days))
-    calculation = Calculation(plant, days, {name: context.series(name, days) for name in plant.wiring.roles})
-    daily = (days.by_day(calculation.totals(use.meter)) * tj_per_unit(calculation, {}, use, nothing) for use in uses)
-    return sum(daily, nothing)
+    series = {name: context.series(name, days) for name in plant.wiring.roles}
+
+    def daily_tj(use: Use) -> Floats:
+        # A calculation keeps the hours of each meter that it has read, so every meter gets its own.
+        calculation = Calculation(plant, days, series)
+        return days.by_day(calculation.totals(use.meter)) * tj_per_unit(calculation, {}, use, nothing)
+
+    return sum(map(daily_tj, uses), nothing)
