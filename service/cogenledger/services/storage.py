@@ -14,5 +14,5 @@ def storage_state(site: Site) -> PackingState:
 
 
 def pack_readings(site: Site, progress: Callable[[int, int], None]) -> int:
-    """Pack every day that is due, and return how many readings that were."""
+    """Pack every day that is due, and return how many readings were packed."""
     return packing.pack_old_readings(site, packing.pack_after(os.environ), progress=progress)

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, func, select
 from cogenledger.metering.spans import FLAGS
 from cogenledger.store import stored_readings
 from cogenledger.store.audit import AuditEntry
-from cogenledger.store.readings import IN_FORCE
+from cogenledger.store.in_force import IN_FORCE
 from cogenledger.store.sql import paged, run, select_fields
 from cogenledger.store.tables import ALERTS, AUDIT_LOG, DAYS, HOURS, METERS
 

@@ -9,7 +9,8 @@ from sqlalchemy import Connection, select
 
 from cogenledger.metering.time import Floats, Ints, from_us, to_us
 from cogenledger.methodologies.ledger import AdjustmentRow
-from cogenledger.store.readings import BESIDE_OTHER, IN_FORCE
+from cogenledger.store.in_force import IN_FORCE
+from cogenledger.store.readings import BESIDE_OTHER
 from cogenledger.store.sql import fetch_columns, run
 from cogenledger.store.tables import LEDGER_ADJUSTMENTS
 

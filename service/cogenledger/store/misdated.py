@@ -14,8 +14,9 @@ from cogenledger.errors import ConflictError
 from cogenledger.metering.records import span_of
 from cogenledger.metering.time import from_us, to_us
 from cogenledger.store import stored_readings
+from cogenledger.store.in_force import IN_FORCE
 from cogenledger.store.locks import lock_all_meters, next_entry
-from cogenledger.store.readings import IN_FORCE, follow_removal
+from cogenledger.store.readings import follow_removal
 from cogenledger.store.sql import run
 
 _METERS = "ANY(%(ids)s::smallint[])"

@@ -61,7 +61,7 @@ def next_day(engine: Engine, start_us: int, end_us: int) -> tuple[int, list[int]
 
 
 def pack_block(connection: Connection, meter_id: int, start_us: int, end_us: int) -> int:
-    """Pack a meter's first rows between two instants of one UTC day, and return how many that were.
+    """Pack a meter's first rows between two instants of one UTC day, and return how many there were.
 
     The transaction must be REPEATABLE READ. It then leaves alone a reading that arrives meanwhile, and fails if another
     one packs the same rows.
