@@ -237,6 +237,16 @@ def test_a_long_history_adds_only_one_branch_to_the_view_for_each_old_year(make_
     assert (branches("true"), branches("time >= '2015-03-01' AND time < '2015-09-01'")) == (7 + 5 * 12, 1)
 
 
+def test_the_rows_of_many_keys_need_not_be_looked_for_one_by_one(site, url):
+    """On a hypertable, each such look tests every chunk."""
+    store_columns(site, {"gas": (TIMES[::4], VALUES[::4] + 1)})
+    with psycopg.connect(url, options="-c enable_nestloop=off -c jit=off") as connection:
+        plan = [line for (line,) in connection.execute(f"EXPLAIN ANALYZE {readings.standing_conflicts()}")]
+    scans = [line for line in plan if re.search(r" on (readings|_hyper\w+) ", line)]
+    assert " rows=3600" in plan[0].partition("actual")[2]
+    assert scans and not any("loops=3600" in line for line in scans)
+
+
 def test_a_released_database_is_converted_and_its_seals_hold(database_url, tmp_path):
     with psycopg.connect(database_url) as connection:
         connection.execute(gzip.decompress((ROOT / "tests/release/0.1.0/database.sql.gz").read_bytes()))
@@ -320,7 +330,7 @@ def test_no_other_module_reads_the_rows_alone():
     source = ROOT / "service" / "cogenledger"
     reads = re.compile(r"(?:FROM|JOIN)\s+readings\b|\bREADINGS\.c\b|select\(READINGS\b")
     counts = {path.stem: len(reads.findall(path.read_text())) for path in source.glob("store/*.py")}
-    assert {name: n for name, n in counts.items() if n} == {"stored_readings": 2, "readings": 1, "packing": 2}
+    assert {name: n for name, n in counts.items() if n} == {"stored_readings": 3, "readings": 1, "packing": 2}
 
 
 def test_the_system_page_says_how_far_packing_is(site):

@@ -9,8 +9,7 @@ from sqlalchemy import Connection, select
 
 from cogenledger.metering.time import Floats, Ints, from_us, to_us
 from cogenledger.methodologies.ledger import AdjustmentRow
-from cogenledger.store.in_force import IN_FORCE
-from cogenledger.store.readings import BESIDE_OTHER
+from cogenledger.store.readings import standing_conflicts
 from cogenledger.store.sql import fetch_columns, run
 from cogenledger.store.tables import LEDGER_ADJUSTMENTS
 
@@ -113,14 +112,10 @@ def recent_conflicts(connection: Connection, days: int) -> list[Conflicts]:
     """Conflicts that still stand and arrived in the last days, in order of arrival."""
     query = f"""
         SELECT name, min(received_at), max(received_at), count(*), max(time),
-            (array_agg(kept.value ORDER BY time DESC))[1], (array_agg(other.value ORDER BY time DESC))[1]
-        FROM (
-            SELECT * FROM second_readings
-            WHERE conflict AND {IN_FORCE} AND received_at > now() - %(days)s * interval '1 day'
-        ) other
-        JOIN meters ON meters.id = meter_id
-        CROSS JOIN LATERAL (SELECT value FROM {BESIDE_OTHER} WHERE {IN_FORCE}) kept
-        WHERE active AND kept.value <> other.value GROUP BY name, received_at::date ORDER BY 2"""
+            (array_agg(kept ORDER BY time DESC))[1], (array_agg(other ORDER BY time DESC))[1]
+        FROM {standing_conflicts()} conflicts JOIN meters ON meters.id = meter_id
+        WHERE active AND received_at > now() - %(days)s * interval '1 day'
+        GROUP BY name, received_at::date ORDER BY 2"""
     return [Conflicts(*row) for row in run(connection, query, days=days)]
 
 

@@ -18,8 +18,6 @@ from cogenledger.store.locks import next_entry
 from cogenledger.store.reading_changes import note_change, note_changes
 from cogenledger.store.sql import array_text, fetch_columns, instant, run
 
-#: The stored readings for the meter and time of a second reading, which the query calls `other`.
-BESIDE_OTHER = stored_readings.at("other.meter_id", "other.time") + " readings"
 #: Readings that are skipped are loaded so many at a time.
 _SKIP_AT_A_TIME = 300_000
 
@@ -96,11 +94,13 @@ def add_readings(connection: Connection, meter_ids: Ints, times_us: Ints, values
 
 def stored_rows(connection: Connection, meter_ids: Ints, times_us: Ints) -> list[Any]:
     """The rows of some keys: the key's position, and the row's value, import, revision and whether it is valid."""
-    query = f"""
-        SELECT position - 1 AS position, value, import_id, revision, {VALID} AS live
-        FROM unnest(%(ids)s::smallint[], %(times)s::bigint[]) WITH ORDINALITY AS batch (meter, time_us, position)
-        CROSS JOIN LATERAL {stored_readings.at("meter", instant("time_us"))} readings
-        WHERE meter_id = ANY(%(meters)s::smallint[]) AND time BETWEEN %(first)s AND %(last)s"""
+    query = stored_readings.joined(
+        f"position - 1 AS position, value, import_id, revision, {VALID} AS live",
+        "unnest(%(ids)s::smallint[], %(times)s::bigint[]) WITH ORDINALITY AS batch (meter, time_us, position)",
+        "meter",
+        instant("time_us"),
+        "meter_id = ANY(%(meters)s::smallint[]) AND time BETWEEN %(first)s AND %(last)s",
+    )
     return fetch_columns(
         connection,
         query,
@@ -133,7 +133,8 @@ def follow_removal(connection: Connection, keys: str, entry: int, **parameters: 
         INSERT INTO readings (meter_id, time, revision, value, import_id, entry)
         SELECT DISTINCT ON (meter_id, time) meter_id, time, taken.revision + 1, value, import_id, %(entry)s
         FROM (SELECT * FROM second_readings WHERE (meter_id, time) IN ({keys}) AND {IN_FORCE}) other, LATERAL (
-            SELECT max(revision) AS revision, bool_or({VALID}) AS valid FROM {BESIDE_OTHER}
+            SELECT max(revision) AS revision, bool_or({VALID}) AS valid
+            FROM {stored_readings.at("other.meter_id", "other.time")} readings
         ) taken WHERE NOT valid ORDER BY meter_id, time, other.entry, conflict"""
     run(connection, promotion, entry=entry, **parameters)
     spans = f"SELECT meter_id, min(time), max(time) FROM ({keys}) touched (meter_id, time) GROUP BY meter_id"
@@ -247,15 +248,22 @@ def stream_readings(
         start_us = int(piece[0][-1]) + 1
 
 
+def standing_conflicts(in_force: str = IN_FORCE) -> str:
+    """SQL for the conflicts that stand: the `kept` value of a meter and time, beside each `other` one."""
+    others = f"""(
+        SELECT meter_id, time, value, entry, received_at FROM second_readings WHERE conflict AND {in_force}
+    ) second (other_meter, other_time, other, other_entry, received_at)"""
+    columns = "other_meter AS meter_id, other_time AS time, value AS kept, other, other_entry, received_at"
+    return stored_readings.joined(columns, others, "other_meter", "other_time", f"value <> other AND {in_force}")
+
+
 def list_conflicts(connection: Connection, meter_id: int | None, limit: int, offset: int = 0) -> list[Conflict]:
     """Conflicts that still stand, the latest to arrive first."""
     query = f"""
-        SELECT name, time, kept.value, other.value, received_at
-        FROM (SELECT * FROM second_readings WHERE conflict AND {IN_FORCE}) other
-        JOIN meters ON meters.id = meter_id
-        CROSS JOIN LATERAL (SELECT value FROM {BESIDE_OTHER} WHERE {IN_FORCE}) kept
-        WHERE kept.value <> other.value AND (%(meter)s::smallint IS NULL OR meter_id = %(meter)s)
-        ORDER BY received_at DESC, time DESC, name, other.value LIMIT %(limit)s OFFSET %(offset)s"""
+        SELECT name, time, kept, other, received_at
+        FROM {standing_conflicts()} conflicts JOIN meters ON meters.id = meter_id
+        WHERE %(meter)s::smallint IS NULL OR meter_id = %(meter)s
+        ORDER BY received_at DESC, time DESC, name, other LIMIT %(limit)s OFFSET %(offset)s"""
     return [Conflict(*row) for row in run(connection, query, meter=meter_id, limit=limit, offset=offset)]
 
 
@@ -264,12 +272,10 @@ def conflict_differences(connection: Connection, entry: int | None = None) -> li
 
     The columns are the meter's id, the time and the difference, in the order of meter and time.
     """
-    in_force = IN_FORCE if entry is None else IN_FORCE_THEN
     query = f"""
-        SELECT DISTINCT ON (meter_id, time) meter_id, time, other.value - kept.value AS difference
-        FROM (SELECT * FROM second_readings WHERE conflict AND {in_force}) other
-        CROSS JOIN LATERAL (SELECT value FROM {BESIDE_OTHER} WHERE {in_force}) kept
-        WHERE kept.value <> other.value ORDER BY meter_id, time, other.entry DESC, other.value"""
+        SELECT DISTINCT ON (meter_id, time) meter_id, time, other - kept AS difference
+        FROM {standing_conflicts(IN_FORCE if entry is None else IN_FORCE_THEN)} conflicts
+        ORDER BY meter_id, time, other_entry DESC, other"""
     columns = fetch_columns(connection, query, {"meter_id": "i2", "time": "time", "difference": "f8"}, entry=entry)
     order = np.lexsort((columns[1], columns[0]))
     return [column[order] for column in columns]

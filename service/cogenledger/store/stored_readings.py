@@ -35,6 +35,21 @@ def at(meter: str, time: str) -> str:
     return _union(f"meter_id = {meter} AND time = {time}", blocks_between(meter, time, time), time, time)
 
 
+def joined(columns: str, keys: str, meter: str, time: str, condition: str) -> str:
+    """Columns of each row of the relation `keys`, beside each stored reading of its meter and time.
+
+    This is for many keys. With `at`, PostgreSQL would test every chunk of a hypertable for each of them.
+    """
+    return f"""(
+        SELECT {columns} FROM {keys} JOIN readings ON meter_id = {meter} AND time = {time} WHERE {condition}
+        UNION ALL
+        SELECT {columns} FROM {keys}, LATERAL (
+            SELECT packed.* FROM reading_blocks block, unpack_readings(block, {time}, {time}) packed
+            WHERE {blocks_between(meter, time, time)} OFFSET 0
+        ) readings WHERE {condition}
+    )"""
+
+
 def of_import(import_id: str) -> str:
     own = f"import_id = {import_id}"
     return _union(own, f"{may_hold_import(import_id)} AND {own}", EARLIEST, LATEST)
