@@ -242,7 +242,7 @@ def test_the_rows_of_many_keys_need_not_be_looked_for_one_by_one(site, url):
     store_columns(site, {"gas": (TIMES[::4], VALUES[::4] + 1)})
     with psycopg.connect(url, options="-c enable_nestloop=off -c jit=off") as connection:
         plan = [line for (line,) in connection.execute(f"EXPLAIN ANALYZE {readings.standing_conflicts()}")]
-    scans = [line for line in plan if re.search(r" on (readings|_hyper\w+) ", line)]
+    scans = [line for line in plan if re.search(r" on (readings|_hyper\w+) ", line) and "Subquery" not in line]
     assert " rows=3600" in plan[0].partition("actual")[2]
     assert scans and not any("loops=3600" in line for line in scans)
 

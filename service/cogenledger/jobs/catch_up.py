@@ -11,6 +11,7 @@ from cogenledger.store import dirty
 from cogenledger.store.forecast import drop_forecast
 from cogenledger.store.locks import Lock, holding
 from cogenledger.store.meter_effects import drop_effects
+from cogenledger.store.shrinking import free_replaced_hours
 from cogenledger.store.sql import commit_without_waiting
 
 #: Called with the number of steps that are done, and the number of all steps.
@@ -28,13 +29,16 @@ def catch_up(site: Site, progress: Progress | None = None) -> None:
             names = {in_force.meter_ids[name]: name for name in in_force.plant.meters}
             waiting = dirty.waiting_meters(connection, list(names))
         followed = FollowedMeters.of(in_force.plant) if waiting else None
+        hours_written = 0
         for done, meter_id in enumerate(waiting):
             if progress:
                 progress(done, len(waiting) + 1)
             with connection.begin():
                 # If a power cut loses these hours, their marks come back. The ledger's commit waits for the disk.
                 commit_without_waiting(connection)
-                IncrementalRollUp(connection, in_force, names[meter_id], followed).run()
+                hours_written += IncrementalRollUp(connection, in_force, names[meter_id], followed).run()
+            if free_replaced_hours(connection, hours_written):
+                hours_written = 0
         if in_force.plant.calculated_meters:
             with connection.begin():
                 roll_up_calculated(connection, in_force)

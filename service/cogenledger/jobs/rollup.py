@@ -57,13 +57,16 @@ class IncrementalRollUp:
         self.reach_us = reach_us(meter, self.plant.rules)
         self._followed = self.followed or FollowedMeters.of(self.plant)
         self._interval_us = max(1, round(meter.interval_s * SECOND_US))
+        self._hours_written = 0
         self._readings = NearbyReadings(self.connection, self.meter_id)
 
-    def run(self) -> None:
+    def run(self) -> int:
+        """Returns how many hours it wrote."""
         marks = dirty.take(self.connection, self.meter_id)[::-1]
         while marks:
             self._keep_nearby(marks)
             self._refresh(marks.pop(), marks)
+        return self._hours_written
 
     def _keep_nearby(self, marks: list[Span]) -> None:
         """Load what the next mark will probably need, and those that follow on from it, unless that is a lot."""
@@ -114,9 +117,9 @@ class IncrementalRollUp:
             else:
                 finish = stop if cut is None else hour_end_us(cut, zone)
                 rollups.replace_spans(self.connection, self.meter_id, start, finish, spans)
-                changed = rollups.replace_hours(
-                    self.connection, self.meter_id, zone, start, finish, hours.between(start, finish)
-                )
+                hours = hours.between(start, finish)
+                changed = rollups.replace_hours(self.connection, self.meter_id, zone, start, finish, hours)
+                self._hours_written += len(hours.starts_us)
                 if changed:
                     mark_dependents(self.connection, self.in_force, self.name, changed)
                 if changed and self.name in self._followed.performance:

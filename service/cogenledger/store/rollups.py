@@ -144,8 +144,12 @@ def _insert_hours(connection: Connection, meter_id: int, hours: Hours, days: Cal
 def _summarise(
     connection: Connection, meter_id: int, table: str, days: Sequence[date], edges_us: Ints, replaced: Span
 ) -> None:
-    """A day's mean is weighted by time; a month's is the plain mean of its days'."""
-    source, mean = ("hours", "sum(mean * measured_s) / sum(measured_s)") if table == "days" else ("days", "avg(mean)")
+    """A day's mean is weighted by time; a month's is the plain mean of its days'.
+
+    The sums go in the order of time. Otherwise their last digit would depend on where the rows lie in the table.
+    """
+    weighted = "sum(mean * measured_s ORDER BY starts) / sum(measured_s ORDER BY starts)"
+    source, mean = ("hours", weighted) if table == "days" else ("days", "avg(mean ORDER BY starts)")
     lowest, highest = ("mean", "mean") if table == "days" else ("lowest_hour", "highest_hour")
     within = "meter_id = %(meter)s AND starts >= %(starts)s AND starts < %(ends)s"
     # A change of time zone leaves rows that start outside the new edges.
@@ -156,9 +160,10 @@ def _summarise(
         INSERT INTO {table} (meter_id, day, starts, {", ".join(_COLUMNS)}, lowest_hour, highest_hour)
         SELECT %(meter)s, day, starts, {", ".join(_COLUMNS)}, lowest_hour, highest_hour
         FROM unnest(%(days)s::date[], %(edges)s::timestamptz[]) WITH ORDINALITY AS edge (day, starts, position) JOIN (
-            SELECT width_bucket(starts, %(edges)s::timestamptz[]) AS position, sum(total) AS total,
-                {mean} AS mean, sum(measured_s) AS measured_s, sum(bridged_s) AS bridged_s, min(low) AS low,
-                max(high) AS high, min({lowest}) AS lowest_hour, max({highest}) AS highest_hour
+            SELECT width_bucket(starts, %(edges)s::timestamptz[]) AS position, sum(total ORDER BY starts) AS total,
+                {mean} AS mean, sum(measured_s ORDER BY starts) AS measured_s,
+                sum(bridged_s ORDER BY starts) AS bridged_s, min(low) AS low, max(high) AS high,
+                min({lowest}) AS lowest_hour, max({highest}) AS highest_hour
             FROM {source} WHERE {within} GROUP BY 1
         ) summary USING (position)"""
     run(connection, query, days=list(days), edges=[from_us(edge) for edge in edges_us[:-1]], **bounds)

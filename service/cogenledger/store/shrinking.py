@@ -1,4 +1,4 @@
-"""Gives the space of packed rows back to the disk.
+"""Gives the space of packed rows back to the disk, and lets new hours take the room of those that they replace.
 
 PostgreSQL reuses the space of deleted rows, but keeps its files at their size. So a table that is mostly empty is
 written anew with CLUSTER. That needs room only for the rows that are left, keeps what an open snapshot sees, and
@@ -25,6 +25,8 @@ _ROW_BYTES = 170
 #: Between two days' packing the rows double. A table that is no larger than that needs is left alone.
 _SPARE_FACTOR = 3
 _SMALLEST_BYTES = 256 * 1024
+#: So many hours take 2.5 MB, which is left to autovacuum.
+_FEW_HOURS = 20_000
 
 
 class RowTable(NamedTuple):
@@ -62,7 +64,7 @@ def shrink(engine: Engine, table: RowTable, stopping: threading.Event) -> bool:
     with engine.connect() as connection, _cancelled_by(stopping, connection):
         try:
             # This can take minutes, but holds up nobody. It leaves little for CLUSTER to go through.
-            _vacuum(connection, table)
+            _vacuum(connection, table.name)
             with connection.begin():
                 # CLUSTER must also copy the deleted rows that some old snapshot can still see.
                 kept = run(connection, "SELECT pg_stat_get_dead_tuples(%(name)s::regclass)", name=table.name)
@@ -74,7 +76,7 @@ def shrink(engine: Engine, table: RowTable, stopping: threading.Event) -> bool:
                 limits = "SET LOCAL lock_timeout = '500ms'; SET LOCAL statement_timeout = '15s'"
                 run(connection, f"{limits}; SET LOCAL random_page_cost = 0")
                 run(connection, f"CLUSTER {table.name} USING {table.primary_key}")
-            _vacuum(connection, table)
+            _vacuum(connection, table.name)
         except DBAPIError as error:
             if not isinstance(error.orig, LockNotAvailable | DeadlockDetected | QueryCanceled):
                 raise
@@ -82,17 +84,34 @@ def shrink(engine: Engine, table: RowTable, stopping: threading.Event) -> bool:
     return True
 
 
-def _vacuum(connection: Connection, table: RowTable) -> None:
+def free_replaced_hours(connection: Connection, written: int) -> bool:
+    """Vacuum `hours` if a tenth of it has been `written` since the last time, and say whether that was so.
+
+    Autovacuum comes too late for a rebuild, which would double the table. This holds up no reader or writer.
+    """
+    if written < _FEW_HOURS:
+        return False
+    # A what-if has a temporary table, and read-only transactions in which TimescaleDB refuses to vacuum.
+    due = "SELECT reltuples / 10 <= %(written)s AND relpersistence = 'p' FROM pg_class WHERE oid = 'hours'::regclass"
+    with connection.begin():
+        if not run(connection, due, written=written).scalar_one():
+            return False
+    _vacuum(connection, "hours", "SKIP_LOCKED")
+    return True
+
+
+def _vacuum(connection: Connection, table: str, option: str = "ANALYZE") -> None:
+    level = connection.get_isolation_level()
     connection.execution_options(isolation_level="AUTOCOMMIT")
     with connection.begin():
         # Otherwise this connection's latest deletions would be left out of the count of dead rows.
         run(connection, "SELECT pg_stat_force_next_flush(); SET statement_timeout = 0")
         try:
-            run(connection, f"VACUUM (ANALYZE, INDEX_CLEANUP ON, TRUNCATE false) {table.name}")
+            run(connection, f"VACUUM ({option}, INDEX_CLEANUP ON, TRUNCATE false) {table}")
         finally:
             if not connection.invalidated:
                 run(connection, "RESET statement_timeout")
-    connection.execution_options(isolation_level="READ COMMITTED")
+    connection.execution_options(isolation_level=level)
 
 
 @contextmanager
