@@ -35,6 +35,20 @@ def test_the_parts_add_up_to_the_fuel(make_site):
     assert sum(tonnes(result).values()) == pytest.approx(result.co2_t) == pytest.approx(48 * HOUR_T)
 
 
+@pytest.mark.parametrize("generator", [36, np.nan])
+def test_with_no_own_use_or_a_silent_generator_the_deliveries_bear_all_the_co2(make_site, generator):
+    site = feed(make_site(ENGINE, NOW), generator=generator)
+    result, per_mwh_of_fuel = allocation(site), HOUR_T / (36 / 0.35 + 45 / 0.8)
+    assert {key: each for key, each in tonnes(result).items() if each and each > 1e-9} == pytest.approx(
+        {
+            ("mill", "electricity"): 48 * 30.3 * per_mwh_of_fuel / 0.35,
+            ("town", "hot_water"): 48 * 45 * per_mwh_of_fuel / 0.8,
+            ("grid", "electricity"): 48 * 5.7 * per_mwh_of_fuel / 0.35,
+        }
+    )
+    assert result.factors_measured_share == figures(site).measured_shares.electricity_t_per_mwh == 1
+
+
 def test_a_gap_changes_no_ratio(make_site):
     site = feed(make_site(ENGINE, NOW), gas=with_gap(10_000, slice(0, 12)), town_heat=with_gap(45, slice(24, 30)))
     result = figures(site)

@@ -3,7 +3,7 @@
 from pydantic import BaseModel, Field
 
 from cogenledger.performance.layout import Carrier, Party
-from cogenledger.performance.sums import Sums
+from cogenledger.performance.sums import Joint, Sums
 
 #: A difference below this share of the fuel's CO2 is rounding.
 _ROUNDING = 1e-9
@@ -44,25 +44,38 @@ class Allocation(BaseModel):
     parts: list[Part]
 
 
-def own_use_mwh(sums: Sums) -> float | None:
+def _own_use_mwh(sums: Sums) -> float | None:
     """Electricity that was generated and not delivered. It is below zero if the meters disagree."""
-    if sums.layout.burner.cogeneration.generated is None or not sums.share("own_use"):
+    if not sums.share("own_use"):
         return None
     return sums.within("own_use", "electricity") - sums.within("own_use", "delivered")
+
+
+def factors_basis(sums: Sums) -> tuple[Joint, str]:
+    """The hours that give the factors, and the electricity over which the CO2 is shared out.
+
+    That is the generator's, so the plant's own use bears its part. If its meter gives no such hour, as in the years
+    before it was fitted, it is what was delivered.
+    """
+    if sums.share("carbon") or not sums.layout.outlets_of("electricity"):
+        return "carbon", "electricity"
+    return "carbon_delivered", "delivered"
 
 
 def factors(sums: Sums) -> tuple[float | None, float | None, float | None]:
     """Tonnes per MWh of electricity and of heat, and the heat's share. None for a carrier that was not delivered."""
     given = sums.layout.burner.allocation
     electrical, thermal = given.electricity.to(""), given.heat.to("")
-    co2_t, electricity, heat = (max(0.0, sums.within("carbon", flow)) for flow in ("co2", "electricity", "heat"))
-    # Where more is metered on delivery than at the generator, the CO2 is shared out over that.
-    electricity *= max(1.0, sums.ratio("own_use", "delivered", "electricity") or 1.0)
+    hours, power = factors_basis(sums)
+    co2_t, electricity, heat = (max(0.0, sums.within(hours, flow)) for flow in ("co2", power, "heat"))
+    if power == "electricity":
+        # Where more is metered on delivery than at the generator, the CO2 is shared out over that.
+        electricity *= max(1.0, sums.ratio("own_use", "delivered", "electricity") or 1.0)
     if not electricity + heat:
         return None, None, None
     t_per_mwh_of_fuel = co2_t / (electricity / electrical + heat / thermal)
     return (
-        t_per_mwh_of_fuel / electrical if sums.total("electricity") else None,
+        t_per_mwh_of_fuel / electrical if sums.total(power) else None,
         t_per_mwh_of_fuel / thermal if sums.total("heat") else None,
         heat_share(electricity, heat, electrical, thermal),
     )
@@ -88,7 +101,7 @@ def allocate(sums: Sums) -> Allocation:
         for each in layout.outlets
     ]
     if layout.burner.cogeneration.generated:
-        own = own_use_mwh(sums)
+        own = _own_use_mwh(sums)
         parts.append(part("plant", layout.facility, "electricity", own and max(own, 0.0), sums.share("own_use")))
     measured_t, fuel_share = sums.total("co2"), sums.measured_share("co2")
     left_t = (measured_t or 0.0) - sum(each.co2_t or 0.0 for each in parts)
@@ -122,7 +135,7 @@ def allocate(sums: Sums) -> Allocation:
         heat_share=share_of_heat,
         electricity_t_per_mwh=of_electricity,
         heat_t_per_mwh=of_heat,
-        factors_measured_share=sums.share("carbon"),
+        factors_measured_share=sums.share(factors_basis(sums)[0]),
         scale=scale,
         parts=parts,
     )

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from cogenledger import formats
 from cogenledger.performance.allocation import Allocation, Part
+from cogenledger.performance.figures import delivers_more_than_generated, efficiencies
 from cogenledger.performance.layout import Carrier, Layout, Outlet
 from cogenledger.performance.sums import Sums
 
@@ -18,8 +19,6 @@ from cogenledger.performance.sums import Sums
 _LEAST_GAP_H = 1 / 60
 #: A plant that condenses its flue gas can exceed 100 % of the net calorific value, but not the gross one.
 _MOST_EFFICIENCY = 1.11
-#: Of the electricity that is generated. It allows for the meters' errors.
-_MOST_DELIVERED = 1.01
 
 
 class Line(BaseModel):
@@ -110,6 +109,7 @@ def customer_statement(
     """`facilities` are all those of the plant, and `months` has their sums for each month in which they measured."""
     lines, methods, reasons = [], [], list(provisional_reasons)
     missing: list[str] = []
+    keys: list[str] = []
     for sums, allocation in facilities:
         layout = sums.layout
         own = [
@@ -123,6 +123,7 @@ def customer_statement(
         ]
         if own:
             lines += own
+            keys += [outlet.key for outlet in outlets_to(layout, customer)]
             methods.append(_method(sums, allocation, own))
             missing += _missing(sums, allocation, own)
             if _is_impossible(sums):
@@ -142,15 +143,14 @@ def customer_statement(
             "provisional_reasons": reasons,
             "lines": lines,
             "methods": methods,
-            "months": [_month(name, sums, customer, lines) for name, sums in months],
+            "months": list(_months(months, lines, keys)),
         }
     )
 
 
 def _is_impossible(sums: Sums) -> bool:
     """Whether the output is above the fuel's gross energy, or more electricity is delivered than is generated."""
-    efficiency = sum(sums.ratio("overall", output, "fuel") or 0.0 for output in ("electricity", "heat"))
-    return efficiency > _MOST_EFFICIENCY or (sums.ratio("own_use", "delivered", "electricity") or 0.0) > _MOST_DELIVERED
+    return (efficiencies(sums)[0] or 0.0) > _MOST_EFFICIENCY or delivers_more_than_generated(sums)
 
 
 def _method(sums: Sums, allocation: Allocation, lines: list[Line]) -> Method:
@@ -213,21 +213,18 @@ def _missing(sums: Sums, allocation: Allocation, lines: list[Line]) -> Iterator[
         )
 
 
-def _month(name: str, facilities: Sequence[Sums], customer: str, lines: list[Line]) -> MonthRow:
-    measured = {
-        (sums.layout.facility, outlet.carrier): (sums.total(outlet.key), sums.measured_share(outlet.key))
-        for sums in facilities
-        for outlet in outlets_to(sums.layout, customer)
-    }
-    own = [(line, *measured.get((line.facility, line.carrier), (None, 0.0))) for line in lines]
-    return MonthRow(
-        month=name,
-        energy_mwh={
-            carrier: known_sum(mwh for line, mwh, _ in own if line.carrier == carrier)
-            for carrier in dict.fromkeys(each.carrier for each in lines)
-        },
-        co2_t=known_sum(
-            mwh * (line.t_per_mwh or 0.0) for line, mwh, _ in own if mwh is not None and line.co2_t is not None
-        ),
-        measured_share=min((share for _, _, share in own), default=0.0),
-    )
+def _months(months: Sequence[tuple[str, Sequence[Sums]]], lines: list[Line], keys: list[str]) -> Iterator[MonthRow]:
+    """`keys` has the name under which the sums keep each line's energy."""
+    carriers = [each.carrier for each in lines]
+    for name, facilities in months:
+        measured = {each.layout.facility: each for each in facilities}
+        energy: dict[Carrier, float | None] = dict.fromkeys(carriers)
+        co2_t, least_share = None, 1.0
+        for line, key in zip(lines, keys, strict=True):
+            sums = measured.get(line.facility)
+            least_share = min(least_share, sums.measured_share(key) if sums else 0.0)
+            if sums and (mwh := sums.total(key)) is not None:
+                energy[line.carrier] = (energy[line.carrier] or 0.0) + mwh
+                if line.co2_t is not None:
+                    co2_t = (co2_t or 0.0) + mwh * (line.t_per_mwh or 0.0)
+        yield MonthRow(month=name, energy_mwh=energy, co2_t=co2_t, measured_share=least_share)

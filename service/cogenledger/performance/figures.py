@@ -3,7 +3,7 @@
 from pydantic import BaseModel, Field
 
 from cogenledger.formats import percent
-from cogenledger.performance.allocation import factors
+from cogenledger.performance.allocation import factors, factors_basis
 from cogenledger.performance.high_efficiency import Assessment
 from cogenledger.performance.layout import Layout
 from cogenledger.performance.sums import Sums
@@ -11,6 +11,8 @@ from cogenledger.plant.fuels import basis_of
 from cogenledger.plant.values import DAY_S
 
 _KJ_PER_KWH = 3600.0
+#: Of the electricity that is generated. It allows for the meters' errors.
+_MOST_DELIVERED = 1.01
 
 
 class MeasuredShares(BaseModel):
@@ -62,6 +64,10 @@ def efficiencies(sums: Sums) -> tuple[float | None, float | None, float | None]:
     return overall, sums.ratio("electrical", "electricity", "fuel"), sums.ratio("thermal", "heat", "fuel")
 
 
+def delivers_more_than_generated(sums: Sums) -> bool:
+    return (sums.ratio("own_use", "delivered", "electricity") or 0.0) > _MOST_DELIVERED
+
+
 def figures_of(sums: Sums, assessment: Assessment | None = None) -> Figures:
     """With no assessment, its three figures are None."""
     layout, starts = sums.layout, sums.total("starts")
@@ -97,7 +103,7 @@ def figures_of(sums: Sums, assessment: Assessment | None = None) -> Figures:
             electrical_efficiency=sums.share("electrical"),
             thermal_efficiency=sums.share("thermal"),
             power_to_heat=sums.share("outputs"),
-            electricity_t_per_mwh=sums.share("carbon"),
+            electricity_t_per_mwh=sums.share(factors_basis(sums)[0]),
             running_hours=sums.measured_share("running"),
         ),
     )
@@ -146,6 +152,6 @@ def notes_on(sums: Sums) -> list[str]:
         notes.append(f"The totals of {', '.join(slow)} are spread evenly between readings that are days apart.")
     if (efficiencies(sums)[0] or 0.0) > 1:
         notes.append("More energy was delivered than the fuel holds at its net calorific value. Check the meters.")
-    if layout.burner.cogeneration.generated and (sums.ratio("own_use", "delivered", "electricity") or 0.0) > 1.01:
+    if delivers_more_than_generated(sums):
         notes.append("More electricity was delivered than was generated. Check the meters.")
     return notes

@@ -39,7 +39,7 @@ class Layout:
     plant: Plant
     facility: str
 
-    @property
+    @cached_property
     def burner(self) -> Burner:
         return self.plant.burners[self.facility]
 
@@ -75,7 +75,7 @@ class Layout:
     def outlets_of(self, *carriers: Carrier) -> list[Outlet]:
         return [each for each in self.outlets if each.carrier in carriers]
 
-    @property
+    @cached_property
     def has_output(self) -> bool:
         """A carrier with no meter counts as zero, but only if another has one."""
         return bool(self.outlets or self.power_meters)

@@ -5,8 +5,7 @@ summed once more for each such set of hours.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -17,9 +16,11 @@ from cogenledger.performance.hourly import Flow
 from cogenledger.performance.layout import Layout
 
 #: Raise this when a release changes the sums: every site then computes them again.
-SUMS_VERSION = 1
+SUMS_VERSION = 2
 
-Joint = Literal["electrical", "thermal", "outputs", "overall", "carbon", "own_use", "export", "balance"]
+Joint = Literal[
+    "electrical", "thermal", "outputs", "overall", "carbon", "carbon_delivered", "own_use", "export", "balance"
+]
 #: The flows that must all have been measured in each set of hours.
 _INPUTS: dict[Joint, tuple[str, ...]] = {
     "electrical": ("fuel", "electricity"),
@@ -27,11 +28,12 @@ _INPUTS: dict[Joint, tuple[str, ...]] = {
     "outputs": ("electricity", "heat"),
     "overall": ("fuel", "electricity", "heat"),
     "carbon": ("co2", "electricity", "heat"),
+    "carbon_delivered": ("co2", "delivered", "heat"),
     "own_use": ("electricity", "delivered"),
     "export": ("electricity", "exported"),
     "balance": ("fuel", "electricity", "heat", "delivered"),
 }
-_TOTALS = ("fuel", "co2", "electricity", "heat", "cooling", "running", "starts")
+_TOTALS = ("fuel", "co2", "electricity", "delivered", "heat", "cooling", "running", "starts")
 
 
 @lru_cache(maxsize=16)
@@ -69,17 +71,13 @@ def has_measurements(layout: Layout, daily: Floats) -> Bools:
     return np.asarray(daily[:, own].any(axis=1))
 
 
-@dataclass(frozen=True)
 class Sums:
     """A facility's sums over a period, of which `hours` have passed."""
 
-    layout: Layout
-    values: Sequence[float]
-    hours: float
+    __slots__ = ("_places", "hours", "layout", "values")
 
-    @cached_property
-    def _places(self) -> Mapping[tuple[str, str], int]:
-        return columns(self.layout)
+    def __init__(self, layout: Layout, values: Sequence[float], hours: float) -> None:
+        self.layout, self.values, self.hours, self._places = layout, values, hours, columns(layout)
 
     def _at(self, kind: str, flow: str) -> float:
         return self.values[self._places[kind, flow]]
@@ -103,5 +101,5 @@ class Sums:
         return self._share(self._at(joint, "hours"))
 
     def ratio(self, joint: Joint, flow: str, per: str) -> float | None:
-        divisor = self._at(joint, per)
-        return self._at(joint, flow) / divisor if divisor > 0 else None
+        divisor = self.values[self._places[joint, per]]
+        return self.values[self._places[joint, flow]] / divisor if divisor > 0 else None

@@ -1,5 +1,6 @@
 """Answers about efficiency and the allocation of CO2, from the stored sums. They need no methodology."""
 
+from calendar import monthrange
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -14,7 +15,7 @@ from sqlalchemy import Connection
 from cogenledger.errors import NotFoundError
 from cogenledger.jobs.performance import basis_of_sums, can_wait, update_performance
 from cogenledger.jobs.site import Site
-from cogenledger.metering.time import HOUR_US, ONE_DAY, Floats, day_end_us, day_start_us, hour_start_us
+from cogenledger.metering.time import HOUR_US, Floats, day_end_us, day_start_us, hour_start_us
 from cogenledger.performance import load_curve
 from cogenledger.performance.allocation import Allocation, allocate
 from cogenledger.performance.balance import EnergyBalance, energy_balance
@@ -124,15 +125,18 @@ class PerformanceView:
         rows = stored.load_sums(self.connection, self.first, self.last, by_day=True) if by_day else self._rows
         for layout in self.layouts:
             own = rows[layout.facility]
+            if by == "day":
+                yield from (
+                    (day.isoformat(), day, day, self._sums(layout, [row], day, day)) for day, row in own.items()
+                )
+                continue
             for (name, start, end), days in groupby(own, lambda day: self._part(by, day)):
                 first, last = max(start, self.first), min(end, self.last)
                 yield name, first, last, self._sums(layout, [own[day] for day in days], first, last)
 
     def _part(self, by: Breakdown, day: date) -> tuple[str, date, date]:
-        if by == "day":
-            return day.isoformat(), day, day
         if by == "month":
-            return day.isoformat()[:7], day.replace(day=1), add_months(day.replace(day=1), 1) - ONE_DAY
+            return day.isoformat()[:7], day.replace(day=1), day.replace(day=monthrange(day.year, day.month)[1])
         if by == "year" and self.plant.methodology:
             first, last = year_of(self.plant, day)
             return first.isoformat(), first, last
@@ -188,9 +192,3 @@ def open_performance(
                 return
         update_performance(site)
         updated = True
-
-
-def allocations(site: Site, first: date | None = None, last: date | None = None) -> list[Allocation]:
-    """For each facility: the fuel's CO2 over some days, and who took how much energy and CO2."""
-    with open_performance(site, first, last) as view:
-        return view.allocations()

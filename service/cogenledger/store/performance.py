@@ -11,7 +11,7 @@ from sqlalchemy import Connection, bindparam, delete, func, select
 from cogenledger.metering.spans import Span
 from cogenledger.metering.time import ONE_DAY, Floats, Ints, from_us, to_us
 from cogenledger.plant.values import add_months
-from cogenledger.store.sql import copy_rows, fetch_columns
+from cogenledger.store.sql import copy_rows, driver, fetch_columns
 from cogenledger.store.tables import PERFORMANCE_MARKS, PERFORMANCE_STATE, PERFORMANCE_SUMS, RECORDS
 
 _SUM = PERFORMANCE_SUMS.c
@@ -28,10 +28,11 @@ _STATUS = select(
 )
 _IN_PERIOD = _SUM.day.between(bindparam("first"), bindparam("last"))
 _DELETE_PERIOD = delete(PERFORMANCE_SUMS).where(_SUM.period.in_(["day", "month"]), _IN_PERIOD)
-_ROWS = (
-    select(*_SUM["facility", "day", "sums"]).where(_SUM.period == bindparam("period"), _IN_PERIOD).order_by(_SUM.day)
-)
-_LOADS = _ROWS.with_only_columns(*_SUM["facility", "day", "loads"])
+#: Read through the driver and in binary, since a page may need hundreds of these rows.
+_ROWS = """
+    SELECT facility, day, sums FROM performance_sums
+    WHERE period = %(period)s AND day BETWEEN %(first)s AND %(last)s ORDER BY day"""
+_LOADS = select(*_SUM["facility", "day", "loads"]).where(_SUM.period == "month", _IN_PERIOD).order_by(_SUM.day)
 _EXTENT = select(func.min(_SUM.day), func.max(_SUM.day)).where(_SUM.period == "day")
 #: The arrays are stored as bytes, which are many times quicker to write and read than SQL arrays.
 _FLOATS = np.dtype("<f8")
@@ -93,16 +94,17 @@ def load_sums(connection: Connection, first: date, last: date, *, by_day: bool) 
     parts = [("day", first, start - ONE_DAY), ("month", start, end - ONE_DAY), ("day", end, last)]
     sums: dict[str, dict[date, Floats]] = defaultdict(dict)
     for period, since, until in [("day", first, last)] if by_day or start >= end else parts:
-        rows = connection.execute(_ROWS, {"period": period, "first": since, "last": until}) if since <= until else ()
-        for facility, day, packed in rows:
-            sums[facility][day] = np.frombuffer(packed, _FLOATS)
+        if since <= until:
+            bounds = {"period": period, "first": since, "last": until}
+            for facility, day, packed in driver(connection).execute(_ROWS, bounds, binary=True).fetchall():
+                sums[facility][day] = np.frombuffer(packed, _FLOATS)
     return sums
 
 
 def load_classes(connection: Connection, first: date, last: date) -> dict[str, dict[date, Floats]]:
     """Each facility's classes of load, flattened, for the months that start in a period."""
     classes: dict[str, dict[date, Floats]] = defaultdict(dict)
-    for facility, month, packed in connection.execute(_LOADS, {"period": "month", "first": first, "last": last}):
+    for facility, month, packed in connection.execute(_LOADS, {"first": first, "last": last}):
         classes[facility][month] = np.frombuffer(packed, _FLOATS)
     return classes
 

@@ -47,8 +47,9 @@ class Summary:
 
 
 def summaries(view: PerformanceView) -> list[Summary]:
-    before = view.over(view.first - (view.last - view.first) - ONE_DAY, view.first - ONE_DAY).efficiency()
-    parts = zip(view.efficiency().facilities, before.facilities, view.balances(), strict=True)
+    before = view.over(view.first - (view.last - view.first) - ONE_DAY, view.first - ONE_DAY)
+    earlier_figures = map(figures_of, before.sums, before.assessments)
+    parts = zip(view.efficiency().facilities, earlier_figures, view.balances(), strict=True)
     return [Summary(own, earlier, sankey(balance), balance.measured_share) for own, earlier, balance in parts]
 
 
@@ -105,7 +106,7 @@ def _usual_breakdown(view: PerformanceView) -> Breakdown:
 
 
 def _percent(share: float | None) -> float | None:
-    return None if share is None else round(100 * share, 2)
+    return None if share is None else round(10_000 * share) / 100
 
 
 def _least_percent(plant: Plant, facility: str) -> float | None:

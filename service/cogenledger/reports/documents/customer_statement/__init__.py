@@ -48,7 +48,7 @@ def period_title(first: date, last: date) -> str:
 
 def _number(value: float | None, decimals: int) -> str:
     """With a plain minus sign, which every font has."""
-    return formats.number(value, decimals).replace("\N{MINUS SIGN}", "-")
+    return "not known" if value is None else formats.number(value, decimals).replace("\N{MINUS SIGN}", "-")
 
 
 @cache
