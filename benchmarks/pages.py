@@ -1,17 +1,13 @@
 """The pages under Performance and their routes, on a site in its tenth year, each beside `/readyz`."""
 
-import secrets
 import time
 from datetime import UTC, date, datetime
 
 from benchmarks.plant import plant_text, readings
-from benchmarks.rig import Client, Rig, fill, report, seconds
+from benchmarks.rig import Rig, fill, report, seconds, sign_in
 from cogenledger.jobs import after_ledger
 from cogenledger.jobs.catch_up import rebuild
 from cogenledger.jobs.performance import update_performance
-from cogenledger.jobs.site import Site
-from cogenledger.services.accounts import create_user
-from cogenledger.services.sessions import authenticate, open_session
 from tests.support.plants import us
 
 METERS, INTERVAL_S, MOST = 50, 6 * 3600, 30
@@ -36,14 +32,6 @@ PAGES = {
 }
 
 
-def _sign_in(site: Site, client: Client) -> None:
-    password = secrets.token_urlsafe(16)
-    create_user(site, "benchmark", "viewer", password, "benchmark")
-    user = authenticate(site, "benchmark", password, "")
-    assert user is not None
-    client.headers["Cookie"] = f"cogenledger_session_{client.connection.port}={open_session(site, user, False)}"
-
-
 def run(rig: Rig) -> None:
     start_us = us(f"{START}T00:00Z")
     polls = int((time.time() - start_us / 1e6) // INTERVAL_S) + 1
@@ -57,7 +45,7 @@ def run(rig: Rig) -> None:
             job_s = seconds(lambda: job.run(site))
             report(name, f"{job_s:.2f} s", f"rebuild {rebuild_s:.1f} s", job_s / rebuild_s)
         with rig.service(site, "viewer") as (client, _):
-            _sign_in(site, client)
+            sign_in(site, client)
             for name, path in PAGES.items():
                 client.call(path)
                 ready, page = (seconds(lambda each=each: client.call(each), 60) for each in ("/readyz", path))

@@ -44,6 +44,7 @@ def test_the_routes(site, make_client):
         "electricity_t_per_mwh": 0.350092,
         "heat_t_per_mwh": 0.153165,
     }
+    assert list(own)[:9] == ["facility", *promised]
     assert {key: own[key] for key in promised} == pytest.approx(promised, rel=2e-5)
     assert api.get("/api/v1/efficiency").json() == answer | {"to": "2025-01-03"}
     (row,) = table(api.get("/api/v1/efficiency?format=csv"))
@@ -84,6 +85,9 @@ def test_the_pages_of_a_plant_with_no_methodology(site):
         "75.0 % measured" in viewer.get("/performance").text
         and "Heat rate 9,474 kJ/kWh" in viewer.get("/performance").text
     )
+    assert "75.0 % measured · only those hours are drawn" in viewer.get("/performance").text
+    assert "2 Jan 2025 100 % 83.0 38.0 45.0" in viewer.get("/performance").text
+    assert "come from the 75.0 % of this period" in viewer.get("/performance/cogeneration").text
     assert "Primary energy saving 24.6 % High-efficiency" in viewer.get("/performance/cogeneration").text
     assert "Nothing was measured" in viewer.get("/performance?from=2020-01-01&to=2020-01-31").text
     assert "ends (2020-01-01) before it starts" in viewer.get("/performance?from=2021-01-01&to=2020-01-01").text

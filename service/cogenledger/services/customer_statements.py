@@ -72,7 +72,7 @@ class AllStatements(BaseModel):
         """What the plant must know about gaps in the fuel."""
         notes = [f"The CO2 of {name} is not known, and is in no figure here." for name in self.unknown_facilities]
         if self.estimated_t:
-            notes.append(f"{self.estimated_t:,.1f} t are estimated from the energy that was delivered meanwhile.")
+            notes.append(f"The metered energy needs {self.estimated_t:,.1f} t more, which are added as an estimate.")
         if not notes and self.fuel_measured_share > _WHOLE:
             return None
         share = formats.percent(self.fuel_measured_share)
@@ -148,8 +148,8 @@ class Statements:
         for name, _, _, sums in view.sums_by("month"):
             by_month[name].append(sums)
         last = min(view.last, local_day(view.now_us, view.plant.zone))
-        count = 12 * (last.year - view.first.year) + last.month - view.first.month + 1
-        names = (add_months(view.first.replace(day=1), n).isoformat()[:7] for n in range(count))
+        numbers = range(12 * view.first.year + view.first.month - 1, 12 * last.year + last.month)
+        names = (f"{n // 12}-{n % 12 + 1:02}" for n in numbers)
         return [(name, by_month[name]) for name in names]
 
     @cached_property
