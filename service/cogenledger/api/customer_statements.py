@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Query, Request, Response
 
 from cogenledger.api.deps import FreshSite, TheRange
-from cogenledger.api.pages import WantsCsv
+from cogenledger.api.pages import OR_CSV, WantsCsv
 from cogenledger.http_common.downloads import csv_response, file_response
 from cogenledger.http_common.parameters import TheSite
 from cogenledger.performance.customer_statement import CustomerStatement
@@ -29,7 +29,7 @@ def _period(
 ThePeriod = Annotated[tuple[date, date], Depends(_period)]
 
 
-@router.get("", response_model=AllStatements, responses={200: {"content": {"text/csv": {}}}})
+@router.get("", response_model=AllStatements, responses=OR_CSV)
 def all_statements(site: TheSite, period: ThePeriod, csv: WantsCsv) -> AllStatements | Response:
     """Every customer's total, beside the grid's and the plant's own. Together they are the fuel's CO2."""
     totals = statements.all_statements(site, *period)

@@ -43,13 +43,10 @@ Viewer = Annotated[Principal, Depends(Requires("viewer"))]
 Operator = Annotated[Principal, Depends(Requires("operator"))]
 Admin = Annotated[Principal, Depends(Requires("admin"))]
 Collector = Annotated[Principal, Depends(Requires("collector"))]
+Fresh = Annotated[bool, Query(description="Answer only once everything accepted so far is in the figures")]
 
 
-async def _fresh_site(
-    site: TheSite,
-    _viewer: Viewer,
-    fresh: Annotated[bool, Query(description="Answer only once everything accepted so far is in the figures")] = False,
-) -> Site:
+async def _fresh_site(site: TheSite, _viewer: Viewer, fresh: Fresh = False) -> Site:
     if fresh:
         await run_in_threadpool(update_figures, site)
     return site

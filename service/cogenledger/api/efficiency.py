@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field, create_model
 from pydantic_core import to_json
 
 from cogenledger.api.deps import FreshSite, TheRange
-from cogenledger.api.pages import ThePage, WantsCsv, listing
+from cogenledger.api.pages import OR_CSV, ThePage, WantsCsv, listing
 from cogenledger.http_common.downloads import columns_of, csv_response
 from cogenledger.performance.allocation import Allocation
 from cogenledger.performance.balance import EnergyBalance
@@ -28,7 +28,6 @@ from cogenledger.services.efficiency import (
 from cogenledger.services.efficiency_tables import TableName, table_of
 
 router = APIRouter(prefix="/efficiency", tags=["efficiency"])
-_OR_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 
 
 @dataclass
@@ -56,10 +55,10 @@ Question = Annotated[_Question, Depends()]
 def _by_facility(item: Any) -> dict[str, Any]:
     """The arguments for a route's decorator that document what `_Question.answer` returns."""
     fields: dict[str, Any] = {"first": (date, Field(alias="from")), "to": (date, ...), "facilities": (list[item], ...)}
-    return {"response_model": create_model(f"{item.__name__}ByFacility", **fields), "responses": _OR_CSV}
+    return {"response_model": create_model(f"{item.__name__}ByFacility", **fields), "responses": OR_CSV}
 
 
-@router.get("", response_model=Efficiency, responses=_OR_CSV)
+@router.get("", response_model=Efficiency, responses=OR_CSV)
 def efficiency(question: Question) -> Efficiency | Response:
     """Each facility's energy, efficiency, primary energy saving and CO2 per MWh. What is not known is null."""
     with question.view() as view:

@@ -12,6 +12,8 @@ from pydantic_core import to_json
 from cogenledger.http_common.downloads import columns_of, csv_response
 
 MAX_PAGE = 50_000
+#: The `responses` of a route that also answers with a table.
+OR_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 #: How many rows a long table reads again from its last part, to find its place in a list that has changed.
 _OVERLAP = 1000
 
@@ -21,7 +23,7 @@ def listing(key: str, item: Any, **more: Any) -> dict[str, Any]:
     fields: dict[str, Any] = {name: (kind, ...) for name, kind in more.items()}
     fields |= {key: (list[item], ...), "next": (str | None, Field(description="The path and query of the next page"))}
     model = create_model(f"{item.__name__}List", **fields)
-    return {"response_model": model, "responses": {200: {"content": {"text/csv": {}}}}}
+    return {"response_model": model, "responses": OR_CSV}
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
 from cogenledger.api.deps import FreshSite
-from cogenledger.api.pages import WantsCsv
+from cogenledger.api.pages import OR_CSV, WantsCsv
 from cogenledger.errors import UserError
 from cogenledger.http_common.downloads import table_response
 from cogenledger.quality.findings import Finding
@@ -56,7 +56,7 @@ class TrendAnswer(TimeSpan):
     findings: list[Finding] = Field(description="Those that name one of the meters, or one of their inputs")
 
 
-@router.get("/trends", response_model=TrendAnswer, responses={200: {"content": {"text/csv": {}}}})
+@router.get("/trends", response_model=TrendAnswer, responses=OR_CSV)
 def meter_trends(
     site: FreshSite,
     csv: WantsCsv,
