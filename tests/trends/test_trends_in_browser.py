@@ -73,6 +73,11 @@ def test_every_way_to_move_changes_the_address_and_back_returns(open_dashboard, 
     assert after(page.get_by_role("checkbox", name="gas").check) == [18, 26.6]
     assert after(page.get_by_role("button", name="Overlaid").click) == [18, 26.6]
 
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.get_by_role("button", name="Copy link").click()
+    expect(page.get_by_role("button", name="Copied")).to_be_visible()
+    assert page.evaluate("navigator.clipboard.readText()") == page.url
+
     table = page.locator("[data-figures] tbody").inner_text()
     page.goto(page.url)
     expect(page.locator("[data-figures] tbody")).to_have_text(table, use_inner_text=True)

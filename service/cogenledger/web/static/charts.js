@@ -84,8 +84,8 @@
   function meterTraces(points, { yaxis, marks, ink, dashed, hatch, cross, row = 0, tips }) {
     const { x, y, low, high } = unfolded(points);
     const quiet = { mode: "lines", line: { width: 0 }, hoverinfo: "skip" };
-    // A span is at least wide enough to be seen.
-    const widened = (spans) => spans.map(([from, to]) => [from, Math.max(to, from + (points.end - points.start) / 400)].map(stamp));
+    // A span is at least wide enough to be seen. A dotted line needs more for that than a box does.
+    const widened = (spans, parts = 400) => spans.map(([from, to]) => [from, Math.max(to, from + (points.end - points.start) / parts)].map(stamp));
     const traces = [];
     if (points.gaps.length) {
       const boxes = widened(points.gaps);
@@ -100,7 +100,7 @@
       const height = 0.99 - 0.025 * row;
       traces.push({
         ...quiet, name: "Silent, but kept counting", yaxis: marks, line: { width: 1.5, dash: "dot", color: ink }, opacity: 0.6,
-        x: widened(points.bridged).flatMap((span) => [...span, null]), y: points.bridged.flatMap(() => [height, height, null]),
+        x: widened(points.bridged, 100).flatMap((span) => [...span, null]), y: points.bridged.flatMap(() => [height, height, null]),
       });
     }
     if (low.length) {
@@ -169,7 +169,7 @@
       const own = view.series.filter((each) => each.unit === unit);
       const [value, marks] = [number(2 * n + 1), 2 * n + 2];
       const measured = own.some((each) => each.x.length);
-      const axis = { ...plain, domain: domains[n], nticks: panels > 2 ? 4 : 6, showticklabels: measured, showgrid: measured };
+      const axis = { ...plain, domain: domains[n], nticks: panels > 2 ? 5 : 6, showticklabels: measured, showgrid: measured };
       axis.rangemode = own.every((each) => each.gauge) ? "normal" : "tozero";
       if (overlaid) {
         const font = { color: own.length > 1 ? colour("muted") : colour(lineStyle(own[0].place).name), size: whole.font.size };

@@ -110,7 +110,7 @@
     const beyond = length ? time >= x[n] + length * 1.05 : n === x.length - 1 && time > x[n] + near;
     if (y[n] == null || beyond || (inGap && !length)) return [inGap ? "Not measured" : "–", suspect];
     const hidden = low.length && low[n] < high[n] ? `${digits(low[n], 4)} to ${digits(high[n], 4)}` : "";
-    const reading = readings.length ? `read ${digits(readings[n], 13)} ${series.reading_unit}` : "";
+    const reading = readings.length ? `${digits(readings[n], 10)} ${series.reading_unit}` : "";
     return [`${digits(y[n])} ${unit}`, suspect || (inGap && "partly measured") || hidden || reading];
   }
 
