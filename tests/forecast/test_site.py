@@ -72,7 +72,7 @@ def test_the_api_the_pages_and_the_metrics_give_the_same_figures(make_site, make
         < forecast["expected_t"] - forecast["held_back_t"]
         < forecast["expected_t"]
     )
-    assert forecast["design_estimate_t"] == pytest.approx(100_000)
+    assert forecast["design_estimate_t"] == 100_000
     assert (forecast["caps"][0]["carrier"], forecast["caps"][0]["state"]) == ("electricity", "will_bind")
     assert float(metrics['cogenledger_forecast_tonnes{estimate="expected"}']) == forecast["expected_t"]
     assert sum("forecast_cap_binds" in name for name in metrics) == 1
@@ -93,7 +93,7 @@ def test_the_api_the_pages_and_the_metrics_give_the_same_figures(make_site, make
     assert {each["meter"] for each in result["left_out"]} == {"power", "mass", "p", "T"}
     assert float(metrics["cogenledger_uncertainty_tonnes"]) == result["uncertainty_t"]
     text = person.get("/uncertainty").text
-    assert f"± {result['uncertainty_t']:,.1f} tCO₂" in text and "Without 4 meters" in text
+    assert f"± {result['uncertainty_t']:,.1f} tCO₂" in text and "4 meters left out" in text
     rows = table(client.get("/api/v1/uncertainty?format=csv"))
     assert rows == table(person.client.get("/uncertainty/download"))
     assert [(row["meter"], row["state"]) for row in rows[:4]] == [
@@ -133,7 +133,12 @@ def test_only_a_change_makes_the_job_compute_again(make_site, make_client):
         run_job(site)
         return answers()
 
+    def page_shows(forecast):
+        return f"Estimate {forecast['expected_t']:,.0f} tCO₂" in person.get("/forecast").text
+
+    person = signed_in(site, app=client.app)
     before = answers()
+    assert page_shows(before[0])
     assert minutes_later(1) == before
     forecast, result = minutes_later(61)
     assert forecast == before[0] and result["reductions_t"] > before[1]["reductions_t"]
@@ -145,6 +150,7 @@ def test_only_a_change_makes_the_job_compute_again(make_site, make_client):
     assert fresh[0]["to_date_t"] == pytest.approx(forecast["to_date_t"] - 1920)
     assert fresh[1]["uncertainty_t"] < result["uncertainty_t"]
     assert any("Gaps have cost" in each for each in fresh[0]["notes"])
+    assert page_shows(fresh[0]) and not page_shows(before[0])
     rebuild(site)
     assert "forecast_tonnes" not in client.get("/metrics").text
     assert answers() == fresh
@@ -193,7 +199,8 @@ def test_without_a_figure_each_says_why(make_site, make_client, text, now, state
     run_job(site)
     forecast, result = (client.get(f"/api/v1/{route}").json() for route in ("forecast", "uncertainty"))
     assert [forecast["state"], result["state"]] == states
-    assert (forecast["expected_t"], result["uncertainty_t"]) == (None, None)
+    assert (forecast["expected_t"], result["uncertainty_t"], result["notes"]) == (None, None, [])
+    assert all(each["one_percent_t"] is None for each in result["left_out"])
     assert says in forecast["message"] and says in person.get("/forecast").text
     assert person.get("/uncertainty").status == 200
     assert table(client.get("/api/v1/uncertainty?format=csv"))[0]["state"] == states[1]

@@ -149,7 +149,7 @@ def combine(plant: Plant, first: date, last: date, meters: list[str], sums: Floa
         meter, size = plant.meters[name], sizes[name]
         row = MeterUncertainty(meter=name, measures=_measures(plant, name), max_error=None)
         if meter.calibration is None:
-            row.one_percent_t = size if _error(meter) else None
+            row.one_percent_t = size if _error(meter) and any(sizes.values()) else None
             left_out.append(row)
             continue
         row.max_error, row.uncertainty_t = str(meter.calibration.max_error), size
@@ -157,7 +157,7 @@ def combine(plant: Plant, first: date, last: date, meters: list[str], sums: Floa
         row.share = size**2 / squares if squares else 0.0
         row.total_if_halved_t = math.sqrt(squares - 0.75 * size**2)
         ranked.append(row)
-    result = Uncertainty(state="ok", message="", left_out=left_out, notes=list(_notes(plant, left_out)))
+    result = Uncertainty(state="ok", message="", left_out=left_out)
     result.first, result.last, result.reductions_t = first, last, reduction_t
     if not ranked:
         result.state = "no_max_error"
@@ -167,6 +167,7 @@ def combine(plant: Plant, first: date, last: date, meters: list[str], sums: Floa
         result.message = "The meters measured nothing in this period, so their errors change nothing."
     else:
         result.meters, result.uncertainty_t = ranked, math.sqrt(squares)
+        result.notes = list(_notes(plant, left_out))
         result.relative_uncertainty = result.uncertainty_t / abs(reduction_t) if reduction_t else None
         result.message = (
             f"The emission reduction is {reduction_t:,.1f} t, plus or minus {result.uncertainty_t:,.1f} t at "

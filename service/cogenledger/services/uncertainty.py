@@ -30,7 +30,7 @@ def stored_uncertainty(
         message = f"Counting starts on {plant.first_day}, so there is no emission reduction yet."
         return Uncertainty.model_validate(span | {"state": "outside_crediting_period", "message": message})
     if first > last:
-        message = f"The ledger does not yet have a day from {period[0]} to {period[1]}."
+        message = f"The period starts on {first}, and the ledger reaches only to {last}."
         return Uncertainty.model_validate(span | {"state": "too_little_data", "message": message})
     parts = load_parts(connection, made_by(in_force), first, last)
     if len(parts) < len(list(years(plant, first, last))):

@@ -73,7 +73,7 @@ def forecast_year(
         low, safe, _ = np.min(bands, axis=0)
         for (start, end), tonnes in zip(spans, np.column_stack([low, *bands[0][1:], safe]).tolist(), strict=True):
             row = dict(zip(("low_t", "expected_t", "high_t", "safe_t"), tonnes, strict=True))
-            row["design_estimate_t"] = None if design_t is None else design_t[start:end].sum()
+            row["design_estimate_t"] = None if design_t is None else round(design_t[start:end].sum(), 6)
             yield ForecastRow.model_validate(row | {"from": days[start], "to": days[end - 1], "estimate": end > done})
 
     to_date = list(rows([(0, n + 1) for n in range(len(days))]))

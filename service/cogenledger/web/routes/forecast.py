@@ -2,20 +2,25 @@
 
 from collections.abc import Sequence
 from datetime import date
+from weakref import WeakKeyDictionary
 
 from fastapi import APIRouter, Response
+from markupsafe import Markup
 from pydantic import BaseModel
 
 from cogenledger.http_common.downloads import columns_of, csv_response, table_response
-from cogenledger.methodologies.forecast.results import CapForecast, ForecastRow
+from cogenledger.jobs.site import Site
+from cogenledger.methodologies.forecast.results import CapForecast, Forecast, ForecastRow
 from cogenledger.services.forecast import current_forecast
 from cogenledger.services.tally import default_period
 from cogenledger.services.uncertainty import uncertainty_of
 from cogenledger.web.context import Viewer
 from cogenledger.web.paging import choice
 from cogenledger.web.routes.tally import presets
+from cogenledger.web.templating import environment
 
 router = APIRouter()
+_last_shown: WeakKeyDictionary[Site, tuple[Forecast, Markup]] = WeakKeyDictionary()
 
 
 def _curves(days: Sequence[ForecastRow]) -> dict[str, object]:
@@ -27,12 +32,22 @@ def _curves(days: Sequence[ForecastRow]) -> dict[str, object]:
     return curves | {"x": [each.last.isoformat() for each in days], "counted": sum(not each.estimate for each in days)}
 
 
+def _with_figures(site: Site) -> tuple[Forecast, Markup]:
+    """The forecast, and the page's body. That takes long to write and seldom changes, so the last one is kept."""
+    if (shown := _last_shown.get(site)) is None or shown[0] != current_forecast(site).forecast:
+        made = current_forecast(site, with_days=True)
+        template = environment.get_template("forecast_figures.html")
+        body = template.render(forecast=made.forecast, curves=_curves(made.days), plant=site.plant)
+        shown = _last_shown[site] = made.forecast, Markup(body)
+    return shown
+
+
 @router.get("/forecast")
 def forecast(context: Viewer) -> Response:
     if context.site.plant.methodology is None:
         return context.page("no_methodology.html", title="Forecast")
-    made = current_forecast(context.site, with_days=True)
-    return context.page("forecast.html", forecast=made.forecast, curves=_curves(made.days))
+    shown, figures = _with_figures(context.site)
+    return context.page("forecast.html", forecast=shown, figures=figures)
 
 
 @router.get("/forecast/download")
