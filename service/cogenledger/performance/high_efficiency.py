@@ -106,7 +106,7 @@ class _Assessor:
         if not self.layout.has_output:
             return result
         if self.fuel <= 0:
-            result.notes.append("No fuel was burnt in the hours in which fuel, electricity and heat were all measured.")
+            result.notes.append("There is no whole hour in which fuel was burnt, and it and all outputs were measured.")
             return result
         fuel_chp = self._cogenerated_part()
         if self.electricity <= 0 or self.heat <= 0:
