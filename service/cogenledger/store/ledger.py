@@ -260,7 +260,6 @@ def _sum_terms_query(terms: tuple[str, ...]) -> Select[*tuple[Any, ...]]:
 
 
 def sum_terms(connection: Connection, terms: Sequence[str], first: date, last: date) -> dict[str, float]:
-    # Adding in a fixed order gives the same last digit whatever the query plan, and so after a restore too.
     sums = connection.execute(_sum_terms_query(tuple(terms)), {"first": first, "last": last}).one()
     return dict(zip(terms, sums, strict=True))
 
