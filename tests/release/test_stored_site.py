@@ -55,7 +55,9 @@ def released_part(today, released):
 
 
 @pytest.mark.parametrize("load", [load_dump, restore_backup])
-def test_the_site_migrates_whole_and_a_new_seal_chains_on(load, release, expected, database_url, open_client, tmp_path):
+def test_the_site_migrates_whole_and_a_new_seal_chains_on(
+    load, release, expected, database_url, open_client, tmp_path, caplog
+):
     load(release, database_url)
     client, old_seals = open_client(), expected["seals"]
     with psycopg.connect(database_url) as connection:
@@ -69,6 +71,7 @@ def test_the_site_migrates_whole_and_a_new_seal_chains_on(load, release, expecte
 
     new = call(client, "POST", "/seals", json={"to": "2025-02-28", "reason": "The faults are simulated."}).json()
     assert (new["seal"], new["previous_sha256"]) == (len(old_seals) + 1, old_seals[-1]["sha256"])
+    assert "The checkpoint is not used" not in caplog.text, "a released seal has none, which is no cause for a warning"
     assert new["claimed_before_t"] == sum(each["claimable_t"] for each in old_seals)
     check = json.loads(command("seal", "check", "--json", "--database-url", database_url, "--data-dir", tmp_path))
     assert check["intact"]

@@ -30,7 +30,7 @@ def assess_for_seal(
 
     `reread` trusts nothing of the earlier seals' work.
     """
-    if earlier and not reread:
+    if earlier and earlier[-1].statement.checkpoint_sha256 and not reread:
         try:
             if not is_signed_here(site, connection, earlier):
                 raise UnreadableError("the seal before is not signed by a key in this data folder")
