@@ -138,16 +138,23 @@ def test_the_first_fingerprint_follows_a_rotation_also_with_the_manuals_commands
     with zipfile.ZipFile(february) as archive:
         archive.extractall(folder := tmp_path / "unpacked")
     blocks = blocks_of(ROOT / "docs" / "verification.md")
-    signature, digests = (next(b.text for b in blocks if word in b.text) for word in ("pkeyutl", "xargs"))
+    words = "pkeyutl", "day_by_day()", "sort -k"
+    signature, function, digests = (next(b.text for b in blocks if word in b.text) for word in words)
 
     def shell(script):
-        return subprocess.run(["sh", "-ec", script], cwd=folder, capture_output=True, text=True)
+        return subprocess.run(["sh", "-ec", f"{function}\n{script}"], cwd=folder, capture_output=True, text=True)
 
     printed = shell(signature).stdout
     assert printed.startswith(first) and printed.count("Signature Verified Successfully") == 2
     sums = [line[:64] for line in shell(digests).stdout.splitlines()]
     assert sums[:2] == [made.sha256, made.inputs_sha256]
     assert len(sums) > 6 and set(sums[2:]) <= {each.sha256 for each in made.documents}
+    listed = json.loads((folder / "manifest.json").read_text())["files"]
+    assert shell(f"sha256sum {' '.join(listed)}").stdout.split()[::2] == list(listed.values())
+    gas, small = made.readings[0], members(exported(site, tmp_path / "small.zip", seal=2, period_only=True))
+    (folder / "end.csv").write_bytes(small[gas.path])
+    steps = f"day_by_day end.csv {gas.continues.sha256}; head -n {gas.continues.count + 1} {gas.path} > start.csv"
+    assert shell(f"{steps}; day_by_day start.csv").stdout.split()[::2] == [gas.sha256, gas.continues.sha256]
     (folder / "results.json").write_text("{}")
     assert shell(signature).returncode
 

@@ -107,3 +107,5 @@ def test_it_carries_the_readings_that_changed_since_the_earlier_bundles(site, tm
     for each in earlier:
         each.unlink()
     assert verify(fifth, made.sha256, others=[fourth, full]).problems == []
+    [of_january] = bundles(site, tmp_path / "full", 4, period_only=False)
+    assert "4.zip is a full bundle, but it lacks" in verify(fifth, others=[of_january]).problems[0]

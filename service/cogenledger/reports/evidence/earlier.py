@@ -95,10 +95,15 @@ class EarlierBundles:
         others = dict.fromkeys(each.path.name for each in (*self._given, *self._in_folder) if each.number == number)
         unreadable = [f"{path.name} cannot be read as a bundle. " for path in self._unreadable[:5]]
         foreign = [f"{name} has another digest, so it is of another plant or was changed. " for name in others]
+        too_short = [
+            f"{each.path.name} is a full bundle, but it lacks some of the readings that are needed. "
+            for each in self.used.values()
+            if not each.period_only and each.number > number
+        ]
         return (
             f"The bundle of seal {number} is missing, and this period-only bundle cannot be checked without it. That "
-            f"seal has the digest {sha256}. {''.join(foreign + unreadable)}Put the earlier bundles, back to a full "
-            f"one, in the same folder or name them too. Or ask for the full bundle of seal {self._latest.number}."
+            f"seal has the digest {sha256}. {''.join(foreign + unreadable + too_short[:1])}Put it in the same folder "
+            f"or name it too. Or ask for the full bundle of seal {self._latest.number}."
         )
 
 
