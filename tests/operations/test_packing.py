@@ -277,6 +277,8 @@ def test_kills_of_the_packer_and_of_the_database_lose_nothing_and_the_service_fi
                 finally:
                     packer.kill()
             database.ensure_started()
+            # Under a long path, a server that is started again gets another socket.
+            url = database.url.set(drivername="postgresql").render_as_string(False)
             assert count(url, "readings") > 0 and query(url, ALL) == before
         with serving(*options, "--no-collector"):
             wait_for(

@@ -9,6 +9,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import Response
 from fastapi.routing import iter_route_contexts
 from pydantic import BaseModel
+from python_multipart.exceptions import MultipartParseError
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
@@ -68,11 +69,13 @@ def problem_for(error: Exception) -> tuple[int, str, Mapping[str, str] | None]:
         return status_of(error), str(error), None
     if isinstance(error, ClientDisconnect):
         return 400, "The request broke off.", None
+    if isinstance(error, MultipartParseError):  # Older versions of Starlette let this through.
+        return 400, f"The multipart form is damaged: {error}.", None
     return 500, "Something went wrong in the service. Its log has the details.", None
 
 
 #: What `problem_for` answers. The last is also logged, with its traceback.
-HANDLED = (HTTPException, RequestValidationError, UserError, ClientDisconnect, *OUTAGES, Exception)
+HANDLED = (HTTPException, RequestValidationError, UserError, ClientDisconnect, MultipartParseError, *OUTAGES, Exception)
 
 
 def install(app: FastAPI) -> None:

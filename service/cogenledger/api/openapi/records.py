@@ -16,7 +16,7 @@ def type_records(document: Json) -> None:
         schemas[title] = untyped | {"title": title, "description": about, "properties": untyped["properties"] | own}
     schemas["Record"] = {
         "title": "Record",
-        "description": untyped["description"],
+        "description": "A record of any kind. `meter` is empty if it belongs to the plant as a whole.",
         "oneOf": list(map(reference, names.values())),
         "discriminator": {"propertyName": "kind", "mapping": {name: SCHEMAS + title for name, title in names.items()}},
     }
