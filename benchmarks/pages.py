@@ -4,7 +4,7 @@ import time
 from datetime import UTC, date, datetime
 
 from benchmarks.plant import plant_text, readings
-from benchmarks.rig import Rig, fill, report, seconds, sign_in
+from benchmarks.rig import Rig, fill, report, seconds, sign_in, wait_until_idle
 from cogenledger.jobs import after_ledger
 from cogenledger.jobs.catch_up import rebuild
 from cogenledger.jobs.performance import update_performance
@@ -44,7 +44,8 @@ def run(rig: Rig) -> None:
         for name in ("Forecast and uncertainty of ten years", "The same when nothing has changed"):
             job_s = seconds(lambda: job.run(site))
             report(name, f"{job_s:.2f} s", f"rebuild {rebuild_s:.1f} s", job_s / rebuild_s)
-        with rig.service(site, "viewer") as (client, _):
+        with rig.service(site, "viewer") as (client, process):
+            wait_until_idle(process)
             sign_in(site, client)
             for name, path in PAGES.items():
                 client.call(path)

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import orjson
+import psutil
 import psycopg
 from sqlalchemy import make_url
 
@@ -25,7 +26,7 @@ from cogenledger.services.sessions import open_session
 from cogenledger.store.embedded import EmbeddedDatabase
 from cogenledger.store.sql import EPOCH_2000_US, copy_columns
 from cogenledger.store.tokens import create_token
-from tests.support.processes import serving, site_options
+from tests.support.processes import serving, site_options, wait_for
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -114,6 +115,12 @@ def cpu_s(process: subprocess.Popen[bytes]) -> float:
 def peak_mb(process: subprocess.Popen[bytes]) -> float:
     status = dict(line.split(":", 1) for line in Path(f"/proc/{process.pid}/status").read_text().splitlines())
     return int(status["VmHWM"].split()[0]) * 1024 / 1e6
+
+
+def wait_until_idle(process: subprocess.Popen[bytes]) -> None:
+    """A service's first jobs slow `/readyz` tenfold, which would flatter every ratio against it."""
+    service = psutil.Process(process.pid)
+    wait_for(lambda: service.cpu_percent(interval=3) < 25, 300, what="the end of the service's first jobs")
 
 
 class Rig(ExitStack):

@@ -6,7 +6,7 @@ from datetime import date
 from itertools import count
 
 from benchmarks.plant import meters, plant_text, readings
-from benchmarks.rig import Client, Rig, fill, report, seconds
+from benchmarks.rig import Client, Rig, fill, report, seconds, wait_until_idle
 from cogenledger.jobs.catch_up import rebuild
 from cogenledger.metering.time import ONE_DAY, Floats, Ints
 from tests.support.plants import us
@@ -41,6 +41,7 @@ def run(rig: Rig) -> None:
     with rig.site(plant_text(50, 6 * 3600, date(2016, 1, 1), YEARS)) as site:
         fill(site, _polls())
         rebuild(site)
-        with rig.service(site, "viewer") as (client, _):
+        with rig.service(site, "viewer") as (client, process):
+            wait_until_idle(process)
             time_tally(client, "A year's tally", "2025-01-01", "2025-12-31", 1)
             time_tally(client, "Ten years' tally", "2016-01-01", "2025-12-31", YEARS)

@@ -5,7 +5,7 @@ import statistics
 import numpy as np
 
 from benchmarks.peers import lines, start_peers
-from benchmarks.rig import Client, Rig, report, seconds
+from benchmarks.rig import Client, Rig, report, seconds, wait_until_idle
 from benchmarks.victoria import VictoriaMetrics
 from cogenledger.ingest.batches import store_columns
 from cogenledger.jobs.catch_up import catch_up
@@ -56,7 +56,8 @@ def _in_turns(*requests: tuple[Client, str]) -> list[float]:
 def run(rig: Rig) -> None:
     with rig.site(PLANT) as site:
         readings = _fill(site)
-        with rig.service(site, "viewer") as (client, _):
+        with rig.service(site, "viewer") as (client, process):
+            wait_until_idle(process)
             assert [len(each["time"]) for each in client.json(TEN_YEARS)["series"]] == [3653] * len(SIX)
             ready_s, ten_s = _in_turns((client, "/readyz"), (client, TEN_YEARS))
             figure, baseline = f"{ten_s * 1000:.1f} ms", f"/readyz {ready_s * 1000:.1f} ms"
