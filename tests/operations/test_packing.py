@@ -271,7 +271,7 @@ def test_kills_of_the_packer_and_of_the_database_lose_nothing_and_the_service_fi
             blocks_before = count(url, "reading_blocks")
             with subprocess.Popen([*COMMAND, "pack", *options]) as packer:
                 try:
-                    wait_for(lambda least=blocks_before: count(url, "reading_blocks") > least, what="a block")
+                    wait_for(lambda at=url, least=blocks_before: count(at, "reading_blocks") > least, what="a block")
                     if power_cut:
                         cut_power(database)
                 finally:
