@@ -68,6 +68,9 @@ def _singular(word: str) -> str:
 def name_readably(document: Json, prefix: str) -> None:
     """Replace the names that the framework made up. An `operation_id` that a route gives itself stays."""
     schemas, new_names = document["components"]["schemas"], dict(_SCHEMAS)
+    # Older versions of pydantic describe a model twice if it is both sent and answered.
+    for name in (name for name in schemas if name.endswith(("-Input", "-Output"))):
+        new_names[name] = name.removesuffix("-Output").replace("-", "")
     for method, path, operation in operations(document):
         if (made_up := operation["operationId"]).endswith(f"_{method}"):
             answers = (each["$ref"].removeprefix(SCHEMAS) for each in references(operation["responses"].get("200")))
