@@ -39,6 +39,7 @@ def calculation(name):
     return Case((CASES / name / "plant.yaml").read_text(), case_columns(name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["am0048-faults", "ams-ii-h"])
 def test_any_cut_of_a_period_adds_up_to_it(name):
     rng, case = random.Random(name), calculation(name)
@@ -52,6 +53,7 @@ def test_any_cut_of_a_period_adds_up_to_it(name):
     assert sum(each.tonnes for part in parts for each in part.adjustments) == pytest.approx(effect, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_same_plant_in_other_units_gives_the_same_tonnes(seed):
     name, rng = "am0048-faults", random.Random(seed)

@@ -10,6 +10,7 @@ from cogenledger.api.openapi.schemas import SCHEMAS, operations, reached_from, r
 from cogenledger.record_kinds import KINDS
 
 
+@pytest.mark.slow
 def test_every_operation_has_a_readable_id_of_its_own(document):
     ids = Counter(operation["operationId"] for _, _, operation in operations(document))
     assert [name for name, count in ids.items() if count > 1] == []

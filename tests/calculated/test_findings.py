@@ -30,6 +30,7 @@ def added_and_findings(text=PLANT, records=(), conflicts=None, **flows):
     return result.reductions_t - healthy.reductions_t, result.findings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "flows", "kind"),
     [

@@ -67,6 +67,7 @@ def test_plant_files_load_and_invoices_are_honest():
             assert billed == pytest.approx(site.flows[name][site.year.start : site.year.end].sum(), rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("every", ["hour", "day", "day at 06:00", "month"])
 def test_a_healthy_tally_charges_the_fuel_that_was_burnt(every):
     site = next(each for each in map(site_of, range(200)) if each.every == every and "facilities" in each.document)

@@ -71,6 +71,7 @@ def test_no_reading(tmp_path, raw, point, reason):
     assert reason in finding.problem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["modbus-tcp", "modbus-rtu"])
 def test_decoding_agrees_with_mbpoll(tmp_path, scheme):
     """mbpoll (libmodbus) has no 64-bit types and no byte swap, so those orders are read from a swapped copy."""
@@ -99,6 +100,7 @@ def test_decoding_agrees_with_mbpoll(tmp_path, scheme):
     assert results == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", profile_files(BUILT_IN))
 def test_every_point_of_every_profile_can_be_read(tmp_path, name):
     profile = load_profile(name, tmp_path)

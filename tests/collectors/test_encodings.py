@@ -81,6 +81,7 @@ def polled(folder, gateway, points, **device):
         yield service, lambda: collector.heartbeat().devices[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("address", [1, 900])
 def test_a_scale_that_turns_during_a_poll_never_gives_a_mixed_value(tmp_path, address):
     """The device shows 500 as 500 x 10^0 or as 50 x 10^1, and changes after every fourth request."""

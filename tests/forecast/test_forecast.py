@@ -160,6 +160,7 @@ def test_credit_ends_with_the_old_equipment_or_with_an_exclusion(change, stretch
     assert [cap.state for cap in power_cap(own)] == stretches
 
 
+@pytest.mark.slow
 def test_the_band_holds_on_simulated_seasonal_years():
     """One plant of each kind. `python -m tests.forecast.backtest` runs hundreds."""
     plants = [simulate(5000 + seed) for seed in range(len(KINDS))] + [backtest.campaign_plant(5000)]

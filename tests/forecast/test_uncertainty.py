@@ -130,6 +130,7 @@ def ams_ii_h_plant():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [am0048_plant, ams_ii_h_plant])
 def test_it_agrees_with_a_monte_carlo_run_from_the_readings(make):
     text, levels = make()

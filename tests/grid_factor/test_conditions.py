@@ -161,6 +161,7 @@ def load(first_year=2025, hours=8760, low=100):
     )
 
 
+@pytest.mark.slow
 def test_the_simple_adjusted_margin_from_hourly_load(grid):
     plants = HEAD + "Hydro,995,0,yes,2020,\nImports,100,43800,,,\nCoal,219,219000,no,2021,\n"
     answer = grid(plants, *AS_OF, "--method", "simple-adjusted", load=load())

@@ -21,6 +21,7 @@ def is_dead(link, page):
     return not path.exists() or bool(target.fragment and target.fragment not in anchors_of(path))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_anchors_exist_in_the_repository(page):
     inline = [child for token in MARKDOWN.parse(page.read_text()) for child in token.children or []]

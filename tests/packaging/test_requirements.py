@@ -7,6 +7,7 @@ import sys
 import tomllib
 from importlib import metadata
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -37,6 +38,7 @@ def imported_by(path):
             yield node.module.partition(".")[0]
 
 
+@pytest.mark.slow
 def test_every_package_that_the_product_imports_is_declared():
     """It is not enough that another dependency brings it, since that gives it no lowest version."""
     available = {canonicalize_name(Requirement(each).name) for each in PROJECT["dependencies"]}

@@ -109,6 +109,7 @@ def test_anchors_and_empty_sections_are_ordinary():
     assert parse_plant(text).meters["n"].unit == "K"
 
 
+@pytest.mark.slow
 def test_input_past_the_limits_is_refused(tmp_path):
     laughs = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9)}]\n" for n in range(1, 12)

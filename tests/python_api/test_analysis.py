@@ -18,6 +18,7 @@ def readings_of(name):
     return {meter: {row["time"]: row[meter] or None for row in rows[::-1]} for meter in rows[0].keys() - {"time"}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASE_NAMES)
 def test_the_worked_cases_match(name):
     plant, readings = cogenledger.load_plant(str(CASES / name / "plant.yaml")), readings_of(name)
@@ -97,6 +98,7 @@ def test_a_missing_bundle_is_a_user_error(tmp_path):
         cogenledger.verify_bundle(tmp_path / "absent.zip")
 
 
+@pytest.mark.slow
 def test_the_api_is_these_names_and_loads_no_database_library():
     assert cogenledger.__all__ == [
         "Plant",

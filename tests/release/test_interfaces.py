@@ -16,10 +16,12 @@ from tests.release.interfaces import breaks, from_text
 from tests.release.support import assert_kept, command
 
 
+@pytest.mark.slow
 def test_routes_keep_their_parameters_and_fields(release):
     assert_kept(release / "routes.txt", interfaces.routes(create_app(Mock())))
 
 
+@pytest.mark.slow
 def test_a_client_can_be_generated_again_with_the_released_names(release):
     path = "/openapi-0.1.0.json" if release.name == "0.1.0" else "/openapi.json"
     document = TestClient(create_app(Mock())).get(path).json()
@@ -37,6 +39,7 @@ def test_the_variables_of_scheduled_backups_are_read():
     assert schedule == BackupSchedule(Path("backups"), timedelta(hours=6), keep=3, keep_months=2)
 
 
+@pytest.mark.slow
 def test_the_plant_files_are_still_valid(release, subtests):
     for path in sorted((release / "plants").glob("*.yaml")):
         with subtests.test(path.name):

@@ -2,6 +2,8 @@
 
 import hashlib
 
+import pytest
+
 from tests.release.support import MIGRATIONS, assert_verifies
 
 
@@ -10,6 +12,7 @@ def test_released_migrations_are_unchanged(expected):
     assert digests == expected["migrations"]
 
 
+@pytest.mark.slow
 def test_the_bundles_verify_by_their_digests(release, expected, subtests):
     for seal in (each for each in expected["seals"] + expected["other_seals"] if each["bundle"]):
         with subtests.test(seal["bundle"]):

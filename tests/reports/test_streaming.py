@@ -62,6 +62,7 @@ def test_any_pieces_give_the_result_of_one_pass(meter):
         assert_as_one_pass(rolling.finish(), meter, times, values, records, MIN_TIME_US, MAX_TIME_US)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("meter", plant.meters)
 def test_the_readings_around_a_range_that_it_asks_for_are_enough(meter):
     left_out = 0
@@ -85,6 +86,7 @@ def test_the_readings_around_a_range_that_it_asks_for_are_enough(meter):
     assert left_out > 40 * 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("meter", plant.meters)
 def test_a_roll_up_that_is_resumed_gives_the_result_of_one_pass(meter):
     skipped = 0
