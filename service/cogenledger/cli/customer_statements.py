@@ -18,8 +18,8 @@ from cogenledger.cli.options import (
     out,
     print_json,
     print_table,
+    replacing,
 )
-from cogenledger.cli.reports import replacing
 from cogenledger.errors import UserError
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""`tally`, `meters`, `readings`, `aggregates`, `rebuild` and `pack`: the figures, with or without a running service."""
+"""`tally`, `meters`, `readings`, `aggregates` and `rebuild`: the figures, with or without a running service."""
 
 import sys
 from enum import StrEnum
@@ -225,18 +225,3 @@ def rebuild(plant: PlantOption = None, data_dir: DataDirOption = None, database_
     with opened(plant, data_dir, database_url) as site, progress_bar("Rebuilding") as progress:
         rebuild_figures(site, progress)
     err.print("Rebuilt.")
-
-
-@app.command()
-def pack(plant: PlantOption = None, data_dir: DataDirOption = None, database_url: DatabaseOption = None) -> None:
-    """Pack the readings of past days now, and give their disk space back. `serve` also does this by itself."""
-    from cogenledger.services.storage import pack_readings, storage_state
-
-    with opened(plant, data_dir, database_url) as site, progress_bar("Packing") as progress:
-        count, state = pack_readings(site, progress), storage_state(site)
-    if state.compressed:
-        err.print("This database is compressed by TimescaleDB, so nothing is packed.")
-    else:
-        until = f", up to {state.last_day}" if state.last_day else ""
-        err.print(f"Readings packed now: {count:,}. In all: {state.packed_readings:,}{until}.")
-    err.print(f"The database takes {state.database_bytes / 1e6:,.0f} MB.")

@@ -2,15 +2,18 @@
 
 import os
 import re
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import IO, TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.console import Console
 from rich.text import Text
+
+from cogenledger.errors import UserError
 
 if TYPE_CHECKING:
     from cogenledger.jobs.site import Settings, Site
@@ -135,6 +138,20 @@ def opened_without_plant(data_dir: Path | None, database_url: str | None) -> Ite
 
     with open_without_plant(data_dir or DEFAULT_DATA_DIR, database_url) as database:
         yield database
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """Write to a temporary file, and move it to `path` only when it is complete."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise UserError(f"{path} cannot be written: {'it is a' if path.is_dir() else 'there is no such'} folder.")
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("xb") as file:
+            yield file
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def print_json(value: object) -> None:
