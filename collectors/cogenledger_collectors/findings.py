@@ -14,11 +14,6 @@ Limits = Mapping[str, tuple[float, float]]
 MOST_OFFERS = 2000  # that are listed for one source
 
 
-def printable(text: str) -> str:
-    """A device's text, with spaces in place of its control characters."""
-    return "".join(c if c.isprintable() else " " for c in text)
-
-
 def yaml_line(keys: Mapping[str, object]) -> str:
     """The line that gives a meter these keys. A device's text is quoted, so that it cannot be read as anything else."""
     line = f"METER: {_yaml(keys)}"

@@ -11,7 +11,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Field
 
-from cogenledger_collectors.findings import MOST_OFFERS, Finding, Offer, ProbeOptions, printable
+from cogenledger_collectors.device_text import printable
+from cogenledger_collectors.findings import MOST_OFFERS, Finding, Offer, ProbeOptions
 from cogenledger_collectors.plan import CollectorPlan, ConnectionPlan
 from cogenledger_collectors.reader import Reader
 from cogenledger_collectors.registry import protocol_of

@@ -8,6 +8,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, Field, FiniteFloat
 
+from cogenledger_collectors.device_text import printable
+
 log = logging.getLogger(__name__)
 
 HEARTBEAT_S = 5.0
@@ -15,7 +17,7 @@ CLOCK_TOLERANCE_S = 5.0
 _REPEAT_LOG_S = 300.0
 
 Count = Annotated[int, Field(ge=0, lt=2**63)]
-Message = Annotated[str, AfterValidator(lambda text: "".join(c if c.isprintable() else " " for c in text[:500]))]
+Message = Annotated[str, AfterValidator(lambda text: printable(text[:500]))]
 
 
 class DeviceStatus(BaseModel):

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from cogenledger_collectors.findings import Offer, printable, yaml_line
+from cogenledger_collectors.device_text import printable
+from cogenledger_collectors.findings import Offer, yaml_line
 from cogenledger_collectors.jsonpath import Steps, write_path
 from cogenledger_collectors.mqtt.payload import Payload
 from cogenledger_collectors.mqtt.risks import flags, name_key, plain

@@ -9,7 +9,8 @@ from zoneinfo import ZoneInfo
 
 from paho.mqtt.client import MQTTMessage
 
-from cogenledger_collectors.findings import MOST_OFFERS, Finding, Offer, ProbeOptions, printable, within_limit
+from cogenledger_collectors.device_text import printable
+from cogenledger_collectors.findings import MOST_OFFERS, Finding, Offer, ProbeOptions, within_limit
 from cogenledger_collectors.mqtt.connection import QOS_0_GRANTED, BrokerError, Connection
 from cogenledger_collectors.mqtt.offers import offers_in
 from cogenledger_collectors.mqtt.payload import AbsentError, Payload, shown

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from cogenledger_collectors.findings import printable
+from cogenledger_collectors.device_text import printable
 from cogenledger_collectors.jsonpath import Steps
 from cogenledger_collectors.mqtt.payload import Payload, Sample, as_text, shown
 from cogenledger_collectors.mqtt.plan import WHOLE_MESSAGE, TopicPoint

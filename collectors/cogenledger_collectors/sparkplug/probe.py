@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 
-from cogenledger_collectors.findings import Finding, Offer, ProbeOptions, printable, within_limit, yaml_line
+from cogenledger_collectors.device_text import printable
+from cogenledger_collectors.findings import Finding, Offer, ProbeOptions, within_limit, yaml_line
 from cogenledger_collectors.mqtt.connection import BrokerError
 from cogenledger_collectors.mqtt.session import probe_connection
 from cogenledger_collectors.readings import NoReadingError, iso_time

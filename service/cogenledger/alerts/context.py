@@ -7,6 +7,7 @@ from functools import cached_property
 
 from sqlalchemy import Connection
 
+from cogenledger import formats
 from cogenledger.jobs.site import PlantVersion, Site
 from cogenledger.metering.records import Records
 from cogenledger.metering.series import Series
@@ -151,8 +152,8 @@ def about(meter: str, kind: str, cure: str, events: Sequence[Event]) -> list[Ale
 
 
 def listed(names: Sequence[str]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+    """Names for an alert, which has room for more of them than other messages."""
+    return formats.listed(names, _NAMES_SHOWN)
 
 
 def amount(value: float, unit: str) -> str:

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Depends, HTTPException, Response, UploadFile
 
 from cogenledger.api.deps import FreshSite, Operator, Requires, Viewer
 from cogenledger.api.pages import ThePage, listing
+from cogenledger.http_common.downloads import attachment_response
 from cogenledger.http_common.parameters import Id, TheSite
 from cogenledger.jobs.site import Site
 from cogenledger.record_kinds import KindName, entered_kinds, value_kinds
@@ -97,5 +98,4 @@ def attach(record_id: Id, file: UploadFile, site: TheSite, caller: Operator) -> 
     "/records/{record_id}/file", response_class=Response, responses={200: {"content": {"application/octet-stream": {}}}}
 )
 def attached(record_id: Id, site: TheSite, _viewer: Viewer) -> Response:
-    attachment = records.get_attachment(site, record_id)
-    return Response(attachment.content, headers=attachment.download_headers)
+    return attachment_response(site, record_id)

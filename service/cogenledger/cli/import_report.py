@@ -1,9 +1,9 @@
 """An import's report, for a terminal."""
 
 from cogenledger.cli.options import out, print_table
-from cogenledger.formats import minute
+from cogenledger.formats import listed, minute
 from cogenledger.ingest.files.dates import ORDER_NAMES
-from cogenledger.ingest.files.options import DELIMITERS, listed
+from cogenledger.ingest.files.options import DELIMITERS
 from cogenledger.ingest.files.summary import MeterSummary
 from cogenledger.services.imports import ImportReport
 

@@ -6,6 +6,7 @@ from rich.text import Text
 
 from cogenledger.cli.options import PlainConsole
 from cogenledger.formats import probed_number
+from cogenledger_collectors.device_text import printable
 from cogenledger_collectors.findings import Finding, Offer
 
 
@@ -38,7 +39,7 @@ def print_offers(offers: list[Offer]) -> None:
         value = "" if offer.value is None else f"{probed_number(offer.value)} {offer.unit}".strip()
         raw = offer.raw and f"raw {offer.raw}"
         parts = (offer.source, offer.place, offer.name, raw, value, offer.note, offer.problem)
-        heading = "".join(c if c.isprintable() else " " for c in " | ".join(filter(None, parts)))
+        heading = printable(" | ".join(filter(None, parts)))
         console.print(f"# {heading}", style="red" if offer.problem else "dim")
         if offer.lines:
             console.print(offer.lines)

@@ -4,14 +4,13 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
-from fastapi import Response
 
 from cogenledger.api.records import make_router
 from cogenledger.cli.records import command_for
 from cogenledger.jobs.site import Site
 from cogenledger.record_kinds import KINDS
 from cogenledger.record_kinds.entries import MeterEntry
-from cogenledger.services.records import Record, get_attachment, record
+from cogenledger.services.records import Record, record
 from cogenledger.store.tokens import Principal
 
 RecordKind = Literal["calibration", "correction", "exchange", "invoice"]
@@ -25,11 +24,6 @@ router = make_router()
 
 def add_record(meter: str, entry: MeterEntry, site: Site, caller: Principal) -> Record:
     return record(site, meter, entry, caller.name)
-
-
-def attachment_response(site: Site, record_id: int) -> Response:
-    attachment = get_attachment(site, record_id)
-    return Response(attachment.content, headers=attachment.download_headers)
 
 
 def calibration(

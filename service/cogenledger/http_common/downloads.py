@@ -16,6 +16,9 @@ from pydantic_core import to_jsonable_python
 from cogenledger.csv_text import csv_pieces
 from cogenledger.jobs.site import Site
 from cogenledger.services.exports import MEDIA_TYPES, Kind, Request, export
+from cogenledger.services.records import get_attachment
+
+_NOT_PLAIN = re.compile(r"[^A-Za-z0-9._-]")
 
 
 def csv_response(name: str, items: Iterable[Any], columns: Sequence[str] = ()) -> Response:
@@ -32,12 +35,18 @@ def table_response(name: str, rows: Iterable[Iterable[object]]) -> Response:
     return StreamingResponse(csv_pieces(rows), media_type="text/csv", headers=headers)
 
 
-def file_response(name: str, content: bytes, media_type: str) -> Response:
-    """A small file, whose name may be in any script. Old clients get `_` in place of what is not ASCII."""
-    plain = re.sub(r"[^A-Za-z0-9._-]", "_", name)
-    disposition = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name, safe='')}"
+def file_response(name: str, content: bytes, media_type: str, *, for_old_clients: bool = True) -> Response:
+    """A small file, whose name may be in any script. Old clients get a name with `_` in place of what is not ASCII."""
+    plain = f'filename="{_NOT_PLAIN.sub("_", name)}"; ' if for_old_clients else ""
+    disposition = f"attachment; {plain}filename*=UTF-8''{quote(name, safe='')}"
     headers = {"Content-Disposition": disposition, "X-Content-Type-Options": "nosniff"}
     return Response(content, media_type=media_type, headers=headers)
+
+
+def attachment_response(site: Site, record_id: int) -> Response:
+    """A record's file, which a browser saves and never renders. Clients rely on its header giving only one name."""
+    attachment = get_attachment(site, record_id)
+    return file_response(attachment.name, attachment.content, "application/octet-stream", for_old_clients=False)
 
 
 @cache

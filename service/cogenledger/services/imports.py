@@ -18,9 +18,10 @@ import numpy as np
 
 from cogenledger.csv_text import csv_pieces
 from cogenledger.errors import NotFoundError, UserError
+from cogenledger.formats import listed
 from cogenledger.ingest.batches import store_columns
 from cogenledger.ingest.files.meter_reader import Bounds, Columns, MeterReader, Times, Values
-from cogenledger.ingest.files.options import ImportOptions, listed, printable, shown
+from cogenledger.ingest.files.options import ImportOptions, printable, shown
 from cogenledger.ingest.files.source import open_readings
 from cogenledger.ingest.files.summary import FileSummary, Rejection
 from cogenledger.ingest.records import checked_reason

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from urllib.parse import quote
 
 from cogenledger.errors import NotFoundError
 from cogenledger.ingest.records import MAX_FILE_BYTES, Withdrawal, checked_file, checked_reason, record
@@ -34,15 +33,6 @@ __all__ = [
 class Attachment:
     name: str
     content: bytes
-
-    @property
-    def download_headers(self) -> dict[str, str]:
-        """HTTP headers that make a browser save the file and never render it."""
-        return {
-            "Content-Type": "application/octet-stream",
-            "Content-Disposition": f"attachment; filename*=UTF-8''{quote(self.name, safe='')}",
-            "X-Content-Type-Options": "nosniff",
-        }
 
 
 def parse_entry(kind: Kind, values: Mapping[str, object]) -> BaseEntry:

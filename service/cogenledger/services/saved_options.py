@@ -4,7 +4,8 @@ import re
 from typing import Any
 
 from cogenledger.errors import ConflictError, NotFoundError, UserError
-from cogenledger.ingest.files.options import ImportOptions, listed, shown
+from cogenledger.formats import listed
+from cogenledger.ingest.files.options import ImportOptions, shown
 from cogenledger.services.database import Database
 from cogenledger.store import import_settings
 from cogenledger.store.import_settings import SavedOptions

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cogenledger.errors import UserError
+from cogenledger.formats import listed
 from cogenledger.ingest.files.headings import MeterNames, as_unit, key
 from cogenledger.ingest.files.meter_reader import Bounds, Columns, MeterReader, duration
 from cogenledger.ingest.files.numbers import DecimalSurvey, read_numbers
-from cogenledger.ingest.files.options import ImportOptions, OptionNeededError, listed, shown
+from cogenledger.ingest.files.options import ImportOptions, OptionNeededError, shown
 from cogenledger.ingest.files.regrouping import Regrouper, can_regroup
 from cogenledger.ingest.files.rows import CHUNK_CELLS, Cell, Table, text_of
 from cogenledger.ingest.files.stamps import wanted_stamp

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from zoneinfo import ZoneInfo
 
 from cogenledger.errors import UserError
+from cogenledger.formats import listed
 from cogenledger.ingest.files import headings as words
 from cogenledger.ingest.files.column_units import general_unit, multiplier_warnings, own_units, units_of_titles
 from cogenledger.ingest.files.companions import Companions
@@ -14,7 +15,7 @@ from cogenledger.ingest.files.heading_units import unit_in
 from cogenledger.ingest.files.headings import MeterNames, as_unit, find_column, is_word, name_and_unit, split_brackets
 from cogenledger.ingest.files.numbers import is_number
 from cogenledger.ingest.files.one_meter import series_columns, table_start, value_column
-from cogenledger.ingest.files.options import ImportOptions, OptionNeededError, listed, shown
+from cogenledger.ingest.files.options import ImportOptions, OptionNeededError, shown
 from cogenledger.ingest.files.rows import Row, Table, filled, text_at, text_of, whole_text
 from cogenledger.ingest.files.stamps import wanted_stamp
 from cogenledger.ingest.files.tables import NoTableError

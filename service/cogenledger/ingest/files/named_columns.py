@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cogenledger.errors import UserError
+from cogenledger.formats import listed
 from cogenledger.ingest.files.dates import DateSurvey
 from cogenledger.ingest.files.headings import as_unit, key, name_and_unit, without_suggestion
 from cogenledger.ingest.files.numbers import DecimalSurvey, is_number, read_number
-from cogenledger.ingest.files.options import TableOptions, listed, shown
+from cogenledger.ingest.files.options import TableOptions, shown
 from cogenledger.ingest.files.rows import Cell, Row, Table, filled, text_at, text_of
 from cogenledger.ingest.files.tables import NoTableError, open_table
 from cogenledger.ingest.files.times import split_time

@@ -5,9 +5,10 @@ from collections import Counter
 from collections.abc import Collection
 
 from cogenledger.errors import UserError
+from cogenledger.formats import listed
 from cogenledger.ingest.files.headings import METER_WORDS, SERIES_WORDS, VALUE_WORDS, MeterNames, as_unit, key, words_of
 from cogenledger.ingest.files.numbers import is_number
-from cogenledger.ingest.files.options import ImportOptions, OptionNeededError, listed, shown
+from cogenledger.ingest.files.options import ImportOptions, OptionNeededError, shown
 from cogenledger.ingest.files.rows import Row, filled, text_at, text_of
 from cogenledger.ingest.files.statuses import subject_of
 from cogenledger.ingest.files.time_columns import has_time, is_time_word, numbers_periods

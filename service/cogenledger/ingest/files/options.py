@@ -36,10 +36,6 @@ def printable(text: str, most: int = 200) -> str:
     return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text[:most])
 
 
-def listed(names: list[str], most: int = 10) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
 def as_flags(given: dict[str, Any]) -> str:
     """Options as they are typed for the command."""
     words = []

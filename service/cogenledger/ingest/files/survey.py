@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import product
 
 from cogenledger.errors import UserError
+from cogenledger.formats import listed
 from cogenledger.ingest.files.blocks import block_columns, data_chunks, second_table
 from cogenledger.ingest.files.column_units import later_units, unit_of_a_part
 from cogenledger.ingest.files.dates import DateSurvey, possible_dates
@@ -13,7 +14,7 @@ from cogenledger.ingest.files.headings import VALUE_WORDS, MeterNames, as_unit, 
 from cogenledger.ingest.files.layout import Layout, ValueColumn
 from cogenledger.ingest.files.numbers import DecimalSurvey, is_number
 from cogenledger.ingest.files.one_meter import several_series
-from cogenledger.ingest.files.options import ImportOptions, OptionNeededError, TableOptions, listed, shown
+from cogenledger.ingest.files.options import ImportOptions, OptionNeededError, TableOptions, shown
 from cogenledger.ingest.files.rows import Chunk, Row, Table, text_at, text_of
 from cogenledger.ingest.files.stamps import StampSurvey, TimeMeaning
 from cogenledger.ingest.files.statuses import Statuses, holds_statuses

@@ -10,6 +10,7 @@ from fastapi import APIRouter, HTTPException, Response
 
 from cogenledger import formats
 from cogenledger.errors import ConflictError, UserError
+from cogenledger.http_common.downloads import attachment_response
 from cogenledger.http_common.parameters import Id
 from cogenledger.metering.moments import first_instant_us, time_problem
 from cogenledger.metering.time import from_us
@@ -142,8 +143,7 @@ def one_entry(record_id: Id, context: Viewer) -> Response:
 
 @router.get("/entries/{record_id}/file")
 def attached_file(record_id: Id, context: Viewer) -> Response:
-    attachment = records.get_attachment(context.site, record_id)
-    return Response(attachment.content, headers=attachment.download_headers)
+    return attachment_response(context.site, record_id)
 
 
 @router.post("/entries/{record_id}/file")

@@ -7,6 +7,7 @@ from typing import IO
 
 from fpdf import FPDF
 
+from cogenledger.formats import listed
 from cogenledger.reports.documents.pdf.blocks import strips_in
 from cogenledger.reports.documents.pdf.fonts import BUILT_IN, Fonts
 from cogenledger.reports.documents.pdf.markup import QUIET, Style, parse
@@ -18,10 +19,9 @@ _CODES_LISTED = 12
 
 
 def _unprintable_notice(characters: list[str]) -> str:
-    codes = ", ".join(f"U+{ord(each):04X}" for each in characters[:_CODES_LISTED])
-    more = f" and {len(characters) - _CODES_LISTED} more" if len(characters) > _CODES_LISTED else ""
+    codes = listed([f"U+{ord(each):04X}" for each in characters], _CODES_LISTED)
     words = (
-        f"Some characters cannot be printed, because no font on this system has them: {codes}{more}. The text gives "
+        f"Some characters cannot be printed, because no font on this system has them: {codes}. The text gives "
         "the code of each in brackets, and a drawing gives a question mark. The HTML form of this document has them "
         "all. Install a font for their script, and make the PDF again."
     )
