@@ -192,6 +192,9 @@ def test_what_is_no_bundle_is_refused(files, tmp_path):
         path.write_bytes(content)
         with pytest.raises(UserError, match="not a zip archive, or was cut short"):
             verify(path)
+    for given, others in ((tmp_path, []), (BUNDLE, [tmp_path])):
+        with pytest.raises(UserError, match=rf"{tmp_path.name} is refused .* It is a folder\. Name the bundle's \.zip"):
+            verify(given, others=others)
     with pytest.raises(UserError, match=r"no manifest\.json at its top level"):
         verify(packed(path, {f"folder/{name}": data for name, data in files.items()}))
     with zipfile.ZipFile(packed(path, files), "a") as twice, pytest.warns(UserWarning, match="Duplicate"):

@@ -29,6 +29,11 @@ class BundleFile:
 
     @classmethod
     def at(cls, path: Path) -> "BundleFile":
+        if path.is_dir():
+            raise UserError(
+                "It is a folder. Name the bundle's .zip file as you received it, and not an unpacked copy. If the "
+                "folder holds the bundles of several seals, name the latest: those that it leans on are found there."
+            )
         with opened(path) as bundle:
             return cls(path, bundle.seal, bundle.manifest.period_only)
 
