@@ -58,19 +58,19 @@ def supply(total, start="2025-01-01", end="2025-01-11"):
 
 
 def test_the_plain_plant():
-    found = tally()
-    assert found.terms == pytest.approx(
+    result = tally()
+    assert result.terms == pytest.approx(
         {"BE_IC": 480 * 0.9, "BE_HT": 1200 * H * 1e-4, "BE_GR": 2400 * 0.8, "PE_FC": 720, "LE_CH4": 0, "LE_LNG": 0}
     )
-    assert not found.provisional
-    assert not found.adjustments
+    assert not result.provisional
+    assert not result.adjustments
 
 
 def test_each_facility_and_customer_may_have_its_own_grid_factor():
-    found = tally("grid_export: export", "grid_export: export, grid_factor: 500 kg/MWh")
-    assert (found.terms["BE_GR"], found.terms["BE_IC"]) == pytest.approx((1200, 432))
-    found = tally("  works:\n", "  works:\n    grid_factor: {2025-01-01: 0 t/MWh, 2025-01-06: 1 t/MWh}\n")
-    assert (found.terms["BE_GR"], found.terms["BE_IC"]) == pytest.approx((1920, 240 * 0.5 + 240 * 1.0))
+    result = tally("grid_export: export", "grid_export: export, grid_factor: 500 kg/MWh")
+    assert (result.terms["BE_GR"], result.terms["BE_IC"]) == pytest.approx((1200, 432))
+    result = tally("  works:\n", "  works:\n    grid_factor: {2025-01-01: 0 t/MWh, 2025-01-06: 1 t/MWh}\n")
+    assert (result.terms["BE_GR"], result.terms["BE_IC"]) == pytest.approx((1920, 240 * 0.5 + 240 * 1.0))
 
 
 @pytest.mark.parametrize(
@@ -101,17 +101,17 @@ def test_a_combined_margin(number, weight, factor):
     ],
 )
 def test_project_fuel_by_each_route(fuel, unit, project_t, methane_t):
-    found = tally(
+    result = tally(
         *("{ncv: 40 GJ/t, co2: 75 t/TJ, upstream_ch4: 0 t/PJ}", fuel),
         *("unit: t/h, interval: 1 h, max_rate: 5 t/h", f"unit: {unit}/h, interval: 1 h, max_rate: 5 {unit}/h"),
     )
-    assert (found.terms["PE_FC"], found.terms["LE_CH4"]) == pytest.approx((project_t, methane_t * 25))
+    assert (result.terms["PE_FC"], result.terms["LE_CH4"]) == pytest.approx((project_t, methane_t * 25))
 
 
 def test_baseline_fuel_takes_the_lower_ipcc_bound_and_lng_its_default():
-    found = tally("{ncv: 20 GJ/t, co2: 100 t/TJ}", "{ipcc: lignite}", "0 t/PJ", "0 t/PJ, lng_co2: default")
-    assert found.terms["BE_HT"] == pytest.approx(1200 * H * 90.9e-6)
-    assert found.terms["LE_LNG"] == pytest.approx(9.6 * 6)
+    result = tally("{ncv: 20 GJ/t, co2: 100 t/TJ}", "{ipcc: lignite}", "0 t/PJ", "0 t/PJ, lng_co2: default")
+    assert result.terms["BE_HT"] == pytest.approx(1200 * H * 90.9e-6)
+    assert result.terms["LE_LNG"] == pytest.approx(9.6 * 6)
 
 
 def test_the_cap_binds_carries_forward_and_a_gap_earns_none():
@@ -121,53 +121,53 @@ def test_the_cap_binds_carries_forward_and_a_gap_earns_none():
 
 
 def test_an_excluded_customer_earns_nothing_from_that_day():
-    found = tally("  works:\n", "  works:\n    scenario: 2a\n    excluded_from: 2025-01-04\n")
-    assert found.terms["BE_IC"] == pytest.approx(3 * 48 * 0.9)
+    result = tally("  works:\n", "  works:\n    scenario: 2a\n    excluded_from: 2025-01-04\n")
+    assert result.terms["BE_IC"] == pytest.approx(3 * 48 * 0.9)
 
 
 def test_self_generated_steam_with_no_state_takes_the_highest_enthalpy():
     own = ("supplied: {chp: steam}", "supplied: {chp: steam}\n      self_generated: own")
     assert tally(*own, mass=12).terms["BE_HT"] == pytest.approx(9 * 240 * H * 1e-4)
     point = ("steam_points:", "steam_points:\n  boiler: {phase: saturated, mass: own, pressure: p}")
-    found = tally(own[0], own[1].replace("own", "boiler"), *point, mass=12, own=GAP)
+    result = tally(own[0], own[1].replace("own", "boiler"), *point, mass=12, own=GAP)
     own_kj = 192 * if97.saturated_enthalpy(1) + 48 * 4 * H
-    assert found.terms["BE_HT"] == pytest.approx((2400 * H - own_kj) * 1e-4)
+    assert result.terms["BE_HT"] == pytest.approx((2400 * H - own_kj) * 1e-4)
 
 
 def test_a_month_of_steam_is_its_mass_at_the_mean_of_its_days_and_a_shutdown_stays_out():
-    found = tally(mass=[2, 8, 0, 5] + [0] * 6, T=[200, 300, 20, 150] + [20] * 6)
-    assert found.terms["BE_HT"] == pytest.approx(240 * H * 1e-4)
-    assert [(each.cause, each.hours) for each in found.adjustments] == [("invalid_steam_state", 24)]
+    result = tally(mass=[2, 8, 0, 5] + [0] * 6, T=[200, 300, 20, 150] + [20] * 6)
+    assert result.terms["BE_HT"] == pytest.approx(240 * H * 1e-4)
+    assert [(each.cause, each.hours) for each in result.adjustments] == [("invalid_steam_state", 24)]
 
 
 def test_a_gap_is_zero_where_it_raises_er_and_max_rate_where_it_lowers_it():
-    found = tally(export=GAP, fuel=GAP)
-    assert (found.terms["BE_GR"], found.terms["PE_FC"]) == pytest.approx((192 * 0.8, (192 + 48 * 5) * 3))
-    effects = {each.meter: (each.tonnes, each.recoverable_t) for each in found.adjustments}
+    result = tally(export=GAP, fuel=GAP)
+    assert (result.terms["BE_GR"], result.terms["PE_FC"]) == pytest.approx((192 * 0.8, (192 + 48 * 5) * 3))
+    effects = {each.meter: (each.tonnes, each.recoverable_t) for each in result.adjustments}
     assert effects == {"export": pytest.approx((-38.4, 38.4)), "fuel": pytest.approx((-720, 576))}
 
 
 @pytest.mark.parametrize("fuel", [GAP, [1] * 4 + [0] * 2 + [1] * 4])
 @pytest.mark.parametrize("correction", [supply(250), supply(58, "2025-01-05", "2025-01-07")])
 def test_an_invoice_fills_a_gap_or_a_dead_fuel_meter(fuel, correction):
-    found = tally(fuel=fuel, records={"fuel": [correction]})
-    assert found.terms["PE_FC"] == pytest.approx(750)
-    assert [(each.cause, each.tonnes) for each in found.adjustments] == [("supplied_total", pytest.approx(546))]
+    result = tally(fuel=fuel, records={"fuel": [correction]})
+    assert result.terms["PE_FC"] == pytest.approx(750)
+    assert [(each.cause, each.tonnes) for each in result.adjustments] == [("supplied_total", pytest.approx(546))]
 
 
 def test_an_invoice_below_what_was_measured_is_not_used():
-    found = tally(fuel=GAP, records={"fuel": [supply(100)]})
-    assert found.terms["PE_FC"] == pytest.approx((192 + 240) * 3)
-    assert any("less than what the meter measured" in warning for warning in found.warnings)
+    result = tally(fuel=GAP, records={"fuel": [supply(100)]})
+    assert result.terms["PE_FC"] == pytest.approx((192 + 240) * 3)
+    assert any("less than what the meter measured" in warning for warning in result.warnings)
 
 
 def test_an_invoice_across_two_crediting_years_counts_once():
-    found = tally("start: 2025-01-01", "start: 2024-01-06", export=GAP, records={"export": [supply(250)]})
-    assert found.terms["BE_GR"] == pytest.approx(250 * 0.8)
+    result = tally("start: 2025-01-01", "start: 2024-01-06", export=GAP, records={"export": [supply(250)]})
+    assert result.terms["BE_GR"] == pytest.approx(250 * 0.8)
 
 
 @pytest.mark.parametrize(
-    ("last", "found", "factors"),
+    ("last", "calibrations", "factors"),
     [
         ("2024-01-11", [], [1] * 10),
         ("2024-01-09", [], [1] * 8 + [0.98] * 2),
@@ -178,8 +178,8 @@ def test_an_invoice_across_two_crediting_years_counts_once():
         ("2024-06-01", [("2025-01-02", 5), ("2025-01-02", 0)], [1 / 1.05] * 2 + [1] * 8),
     ],
 )
-def test_late_and_failed_calibrations(last, found, factors):
-    records = {"export": [("calibration", {"date": day, "error": f"{error} %"}) for day, error in found]}
+def test_late_and_failed_calibrations(last, calibrations, factors):
+    records = {"export": [("calibration", {"date": day, "error": f"{error} %"}) for day, error in calibrations]}
     result = tally(*calibrated("max_rate: 20 MW", last, "2 %"), records=records)
     assert result.terms["BE_GR"] == pytest.approx(192 * sum(factors))
     assert sum(each.tonnes for each in result.adjustments) == pytest.approx(192 * (sum(factors) - 10))
@@ -207,20 +207,20 @@ def test_waiting_for_a_reading_is_not_a_gap():
 
 
 def test_nothing_counts_before_monitoring_starts():
-    found = tally("gwp_ch4", "monitoring_start: 2025-01-09\ngwp_ch4", power=4)
-    assert (found.terms["PE_FC"], found.terms["BE_IC"]) == pytest.approx((144, 144 * 0.9))
+    result = tally("gwp_ch4", "monitoring_start: 2025-01-09\ngwp_ch4", power=4)
+    assert (result.terms["PE_FC"], result.terms["BE_IC"]) == pytest.approx((144, 144 * 0.9))
 
 
 def test_a_supplied_total_cannot_put_more_into_a_gap_than_max_rate():
-    found = tally(export=GAP, records={"export": [supply(4000)]})
-    assert found.terms["BE_GR"] == pytest.approx((192 + 48 * 20) * 0.8)
-    assert any("is cut to that" in warning for warning in found.warnings)
+    result = tally(export=GAP, records={"export": [supply(4000)]})
+    assert result.terms["BE_GR"] == pytest.approx((192 + 48 * 20) * 0.8)
+    assert any("is cut to that" in warning for warning in result.warnings)
 
 
 def test_energy_from_a_correction_needs_fuel_too():
     stopped = [1] * 4 + [0] * 2 + [1] * 4
-    found = tally(export=GAP, fuel=stopped, power=stopped, mass=stopped, records={"export": [supply(240)]})
-    assert found.terms["PE_FC"] == pytest.approx((192 + 48 * 5) * 3)
+    result = tally(export=GAP, fuel=stopped, power=stopped, mass=stopped, records={"export": [supply(240)]})
+    assert result.terms["PE_FC"] == pytest.approx((192 + 48 * 5) * 3)
 
 
 def test_an_overdue_gauge_does_not_turn_self_generated_steam_valid():
@@ -233,8 +233,8 @@ def test_an_overdue_gauge_does_not_turn_self_generated_steam_valid():
 
 
 def test_a_baseline_fuel_may_be_known_by_its_carbon_alone():
-    found = tally(
+    result = tally(
         *("{ncv: 20 GJ/t, co2: 100 t/TJ}", "{carbon_fraction: 60 %}"),
         *("efficiency: 36 %", "fuel_used: 50 t", "efficiency: 100 %", "fuel_used: 1 t"),
     )
-    assert found.terms["BE_IC"] == pytest.approx(480 * (0.5 * 1.1 + 0.5 * 0.8))
+    assert result.terms["BE_IC"] == pytest.approx(480 * (0.5 * 1.1 + 0.5 * 0.8))

@@ -38,15 +38,15 @@ def tally(*changes, **readings):
     return Case(edited(PLANT, *changes), READINGS | readings).tally()
 
 
-def warned(found, words):
-    return any(words in warning for warning in found.warnings)
+def warned(result, words):
+    return any(words in warning for warning in result.warnings)
 
 
 def test_captive_power_hot_water_and_a_cooling_meter():
-    found = tally()
+    result = tally()
     wanted = {"BE_P": 180, "BE_ST": 180, "BE_CH": CHILLER_MWH * 0.75, "PE_FC": 240}
-    assert {term: tonnes for term, tonnes in found.terms.items() if tonnes} == pytest.approx(wanted)
-    assert not warned(found, "limit passed")
+    assert {term: tonnes for term, tonnes in result.terms.items() if tonnes} == pytest.approx(wanted)
+    assert not warned(result, "limit passed")
 
 
 def test_without_electricity_the_chiller_is_valued_at_the_grid_factor():
@@ -54,16 +54,16 @@ def test_without_electricity_the_chiller_is_valued_at_the_grid_factor():
 
 
 def test_a_chiller_that_is_not_exhaust_fired_earns_nothing():
-    found = tally("delivered: cold", "delivered: cold, exhaust_fired: false")
-    assert found.terms["BE_CH"] == 0
-    assert warned(found, "para 11")
+    result = tally("delivered: cold", "delivered: cold, exhaust_fired: false")
+    assert result.terms["BE_CH"] == 0
+    assert warned(result, "para 11")
 
 
 def test_cooling_needs_both_temperatures_and_is_never_negative():
-    found = tally(*BY_FLOW, back=[12] * 6 + [5] * 2 + [None] * 2)
-    assert found.terms["BE_CH"] == pytest.approx(144 * 100 * 4.2 * 5 / 3600 / 5 * 0.75)
-    assert [(each.meter, each.hours) for each in found.adjustments] == [("back", 48)]
-    assert found.adjustments[0].tonnes < 0
+    result = tally(*BY_FLOW, back=[12] * 6 + [5] * 2 + [None] * 2)
+    assert result.terms["BE_CH"] == pytest.approx(144 * 100 * 4.2 * 5 / 3600 / 5 * 0.75)
+    assert [(each.meter, each.hours) for each in result.adjustments] == [("back", 48)]
+    assert result.adjustments[0].tonnes < 0
 
 
 @pytest.mark.parametrize(("rules", "silent_k", "causes"), [(2, 4, ["bridged_flow"]), (1, 6, [])])
@@ -91,8 +91,8 @@ def test_a_silent_counter_of_chilled_water_takes_the_smallest_difference(rules, 
     ],
 )
 def test_refrigerant(keys, baseline_t, leakage_t):
-    found = tally("cop: 5", f"cop: 5, refrigerant: {{name: Gas, gwp: 1000, charge: 1 t, {keys}}}")
-    assert (found.terms["BE_LR"], found.terms["LE_OTHER"]) == pytest.approx((baseline_t, leakage_t))
+    result = tally("cop: 5", f"cop: 5, refrigerant: {{name: Gas, gwp: 1000, charge: 1 t, {keys}}}")
+    assert (result.terms["BE_LR"], result.terms["LE_OTHER"]) == pytest.approx((baseline_t, leakage_t))
 
 
 def test_earlier_leakage_counts_on_the_first_day():
@@ -102,19 +102,19 @@ def test_earlier_leakage_counts_on_the_first_day():
 
 def test_a_programme_has_upstream_leakage_with_no_floor_and_needs_scrapping_records():
     programme = ("utility:", "programme_of_activities: true\ngwp_ch4: 25\nutility:")
-    found = tally(*programme, "cop: 5", "cop: 5, scrapped: {date: 2025-01-01, evidence: Note 7, verified_by: Auditor}")
-    assert found.terms["LE_CH4"] == pytest.approx((4.8 * 0.1 - (2.4 + 2.4 + CHILLER_MWH / 100)) * 25)
-    assert warned(found, "no floor")
-    assert warned(found, "Boiler has no `scrapped`")
-    assert not warned(found, "Chiller has no")
+    result = tally(*programme, "cop: 5", "cop: 5, scrapped: {date: 2025-01-01, evidence: Note 7, verified_by: Auditor}")
+    assert result.terms["LE_CH4"] == pytest.approx((4.8 * 0.1 - (2.4 + 2.4 + CHILLER_MWH / 100)) * 25)
+    assert warned(result, "no floor")
+    assert warned(result, "Boiler has no `scrapped`")
+    assert not warned(result, "Chiller has no")
 
 
 @pytest.mark.parametrize(("new", "old_output", "passed"), [("1050 TR", "810 MWh", False), ("1060 TR", "800 MWh", True)])
 def test_the_limit_of_five_percent_more(new, old_output, passed):
     limits = f"delivered: cold, capacity: {new}, baseline_output: {old_output}"
-    found = tally("delivered: cold", limits, "cop: 5", "cop: 5, capacity: 3513 kW")
-    assert warned(found, "capacity for cooling") == passed
-    assert warned(found, "cooling delivered") == passed
+    result = tally("delivered: cold", limits, "cop: 5", "cop: 5, capacity: 3513 kW")
+    assert warned(result, "capacity for cooling") == passed
+    assert warned(result, "cooling delivered") == passed
 
 
 def test_the_limit_on_energy_saved():

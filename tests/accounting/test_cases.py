@@ -35,8 +35,8 @@ def test_tallies_series_and_explanations_match(name, make_site, make_client):
 def test_adjustments_name_meter_span_cause_and_tonnes(make_site, make_client):
     name = "am0048-faults"
     site = load_case(make_site(CASES / name / "plant.yaml", now="2026-01-02T00:00Z"), name)
-    found = make_client(site).get("/api/v1/tally?from=2023-10-15&to=2024-12-07").json()
-    by_cause = {(each["meter"], each["cause"]): each for each in found["adjustments"]}
+    result = make_client(site).get("/api/v1/tally?from=2023-10-15&to=2024-12-07").json()
+    by_cause = {(each["meter"], each["cause"]): each for each in result["adjustments"]}
 
     late = by_cause["turbine_gas", "late_calibration"]
     assert (late["start"], late["end"]) == ("2024-03-10T00:00:00+01:00", "2024-04-18T00:00:00+02:00")
@@ -46,6 +46,6 @@ def test_adjustments_name_meter_span_cause_and_tonnes(make_site, make_client):
     assert 0 < dead["recoverable_t"] < -dead["tonnes"]
     assert not dead["estimated"]
     assert by_cause["paper_steam_temperature", "invalid_steam_state"]["estimated"]
-    assert [each for each in found["provisional_reasons"] if not each.startswith("Finding")] == [
+    assert [each for each in result["provisional_reasons"] if not each.startswith("Finding")] == [
         "The calibration of paper_steam_mass has been outstanding since 2024-09-01."
     ]

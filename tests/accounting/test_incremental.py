@@ -84,8 +84,8 @@ def assert_same_as_one_pass(site, meter, stored):
     with site.engine.connect() as connection:
         hours, spans = roll_up(site.plant, meter, times, values, records_in_force(connection)[meter])
         rows = rollups.load_aggregates(connection, site.meter_id(meter), "hour", site.plant.zone)
-        found = rollups.load_spans(connection, site.meter_id(meter), (MEASURED, UNSETTLED, *FLAGS, *EVENTS))
-    assert found == sorted(spans)
+        stored_spans = rollups.load_spans(connection, site.meter_id(meter), (MEASURED, UNSETTLED, *FLAGS, *EVENTS))
+    assert stored_spans == sorted(spans)
     assert [(row.mean, row.measured_s) for row in rows] == list(zip(hours.mean, hours.measured_s, strict=True))
 
 

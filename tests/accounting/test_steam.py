@@ -47,7 +47,7 @@ def test_the_published_rows_of_cdm_project_1202(make_site, make_client):
     """)
     add(site, "pressure", [(f"{row[0]}T00:00Z", row[1]) for row in rows])
     add(site, "mass", [(f"{row[0]}T00:00Z", row[2]) for row in rows])
-    found = make_client(site).get("/api/v1/steam/boiler/aggregates?period=day&fresh=true").json()["rows"]
-    assert [row["start"][:10] for row in found] == [row[0] for row in rows]
+    served = make_client(site).get("/api/v1/steam/boiler/aggregates?period=day&fresh=true").json()["rows"]
+    assert [row["start"][:10] for row in served] == [row[0] for row in rows]
     # The workbook read its enthalpies from older steam tables.
-    assert [row["energy_tj"] for row in found] == pytest.approx([row[4] for row in rows], rel=3e-4)
+    assert [row["energy_tj"] for row in served] == pytest.approx([row[4] for row in rows], rel=3e-4)

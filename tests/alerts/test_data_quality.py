@@ -53,9 +53,9 @@ def test_a_counter_step_ends_when_the_exchange_is_recorded(works_site):
     readings, after = works.readings(), works.between(swap)
     final = readings["mill"][after][0]
     readings["mill"][after] -= final
-    found = standing(works.load(works_site, readings))
-    assert list(found) == [("counter_step", "mill")]
-    step = found["counter_step", "mill"]
+    alerts = standing(works.load(works_site, readings))
+    assert list(alerts) == [("counter_step", "mill")]
+    step = alerts["counter_step", "mill"]
     assert "from 2025-11-05 09:45 CET to 2025-11-05 10:00 CET" in step.message
     assert 0.5 < step.lost_t < 1  # a quarter of an hour at some 4 MW and 0.68 t/MWh
 
@@ -122,9 +122,9 @@ def test_a_register_that_sits_at_zero_is_implausible_until_it_is_back(works_site
 def test_an_open_sensor_is_out_of_range_until_it_is_mended(works_site):
     works = Works()
     works.rates["temperature"][works.between("2025-11-10T18:00+01:00")] = 850
-    found = standing(works.load(works_site))
-    assert list(found) == [("out_of_range", "temperature")]
-    (alert,) = found.values()
+    alerts = standing(works.load(works_site))
+    assert list(alerts) == [("out_of_range", "temperature")]
+    (alert,) = alerts.values()
     assert "850 degC, outside its range of 0 to 350" in alert.message
     assert alert.lost_t > 100  # a day and a half of steam
     move(works_site, seconds=900)
@@ -156,9 +156,9 @@ def test_fuel_above_max_rate(works_site):
 def test_a_frozen_meter_until_it_moves(works_site, meter, value):
     works = Works()
     works.rates[meter][works.between(LAST_NIGHT)] = value
-    found = standing(works.load(works_site))
-    assert list(found) == [("frozen", meter)]
-    assert "since 2025-11-11 22:00 CET" in found["frozen", meter].message
+    alerts = standing(works.load(works_site))
+    assert list(alerts) == [("frozen", meter)]
+    assert "since 2025-11-11 22:00 CET" in alerts["frozen", meter].message
     move(works_site, seconds=900)
     add(works_site, meter, [(works_site.now_us(), works.readings()[meter][-1] + 1)])
     assert standing(works_site) == {}
@@ -167,9 +167,9 @@ def test_a_frozen_meter_until_it_moves(works_site, meter, value):
 def test_days_without_fuel_are_found_in_history(works_site):
     works = Works()
     works.rates["gas"][works.between("2025-11-02T23:00+01:00", "2025-11-05T01:00+01:00")] = 0
-    found = standing(works.load(works_site))
-    assert list(found) == [("frozen", "gas")]
-    assert found["frozen", "gas"].lost_t > 200
+    alerts = standing(works.load(works_site))
+    assert list(alerts) == [("frozen", "gas")]
+    assert alerts["frozen", "gas"].lost_t > 200
 
 
 def test_frozen_in_a_plant_that_only_meters(make_site):
@@ -183,9 +183,9 @@ def test_frozen_in_a_plant_that_only_meters(make_site):
 def test_steam_colder_than_saturation(works_site):
     works = Works()
     works.rates["temperature"][works.between("2025-11-10T00:00+01:00")] *= 0.6
-    found = standing(works.load(works_site))
-    assert list(found) == [("not_steam", "steam point header")]
-    (alert,) = found.values()
+    alerts = standing(works.load(works_site))
+    assert list(alerts) == [("not_steam", "steam point header")]
+    (alert,) = alerts.values()
     assert (alert.meter, alert.until) == ("temperature", None)
     assert alert.lost_t > 100
 
@@ -195,18 +195,18 @@ def test_conflicting_readings(two_meters):
     add(site, "a", [(site.now_us(), 1.0)])
     assert standing(site) == {}
     add(site, "a", [(site.now_us(), 2.5)])
-    found = standing(site)
-    assert list(found) == [("conflict", "a")]
-    assert "2.5 against the 1 that counts" in found["conflict", "a"].message
+    alerts = standing(site)
+    assert list(alerts) == [("conflict", "a")]
+    assert "2.5 against the 1 that counts" in alerts["conflict", "a"].message
 
 
 def test_more_energy_out_than_in(works_site):
     works = Works()
     works.rates["gas"][works.between("2025-11-01T00:00+01:00")] *= 0.5
-    found = standing(works.load(works_site))
-    assert list(found) == [("energy_balance", "facility chp")]
+    alerts = standing(works.load(works_site))
+    assert list(alerts) == [("energy_balance", "facility chp")]
     # (9 + 5 x 6/7) MW and 20 t/h x 2.47 GJ/t, over 2100 Nm3/h x 36 MJ.
-    assert any(f"efficiency of {percent} %" in next(iter(found.values())).message for percent in (128, 129, 130))
+    assert any(f"efficiency of {percent} %" in next(iter(alerts.values())).message for percent in (128, 129, 130))
 
 
 def test_a_check_meter_that_drifts(works_site):
@@ -223,9 +223,9 @@ def test_invoices(works_site):
     note(works_site, "gas", "invoice", reference="R1", **week, total=4200 * 168 * 1.01)
     assert standing(works_site) == {}
     wrong = note(works_site, "export", "invoice", reference="R1", **week, total=9 * 168 * 0.9, unit="MWh")
-    found = standing(works_site)
-    assert list(found) == [("invoice_mismatch", "export")]
-    assert ": +11." in found["invoice_mismatch", "export"].message
+    alerts = standing(works_site)
+    assert list(alerts) == [("invoice_mismatch", "export")]
+    assert ": +11." in alerts["invoice_mismatch", "export"].message
     with works_site.engine.begin() as connection:
         withdraw_record(connection, wrong.id, "test", "typed wrong")
     # Half of this one's period lies before the first reading.

@@ -63,8 +63,8 @@ def live(site, seconds, meters, step=10, **status):
         move(site, seconds=step)
         report(site, *meters)
         beat(site, **status)
-        found = gaps(site)
-    return {each.subject: each for each in found}
+        alerts = gaps(site)
+    return {each.subject: each for each in alerts}
 
 
 def test_a_gap_opens_just_after_max_gap_and_resolves_with_a_reading(two_meters):
@@ -96,14 +96,14 @@ def test_a_meter_that_has_never_reported(two_meters):
 
 def test_one_meter_has_its_own_alert_with_the_collectors_reason(gateway):
     device = DeviceStatus(source="hall", device=1, meters=["a1", "a2"], ok=False, meter_errors={"a1": "not available"})
-    found = live(gateway, 40, [*FAST[1:], *RADIO], devices=[device])
-    assert list(found) == ["a1"]
-    assert "hall, device 1: not available." in found["a1"].message
+    alerts = live(gateway, 40, [*FAST[1:], *RADIO], devices=[device])
+    assert list(alerts) == ["a1"]
+    assert "hall, device 1: not available." in alerts["a1"].message
 
 
 def test_a_silent_device_is_one_alert(gateway):
-    found = live(gateway, 60, ["b1", "b2", *RADIO])
-    assert {name: each.meters for name, each in found.items()} == {"device 1 of hall": ["a1", "a2"]}
+    alerts = live(gateway, 60, ["b1", "b2", *RADIO])
+    assert {name: each.meters for name, each in alerts.items()} == {"device 1 of hall": ["a1", "a2"]}
 
 
 def test_a_silent_gateway_is_one_alert_from_first_to_last(gateway):
@@ -123,16 +123,16 @@ def test_a_silent_gateway_is_one_alert_from_first_to_last(gateway):
 
 def test_a_meter_that_failed_earlier_is_not_hidden_in_its_gateways_alert(gateway):
     live(gateway, 60, [*FAST[1:], *RADIO])
-    found = live(gateway, 60, RADIO)
-    assert {name: each.meters for name, each in found.items()} == {"a1": ["a1"], "source hall": FAST[1:]}
+    alerts = live(gateway, 60, RADIO)
+    assert {name: each.meters for name, each in alerts.items()} == {"a1": ["a1"], "source hall": FAST[1:]}
     assert list(live(gateway, 10, [*FAST[1:], *RADIO])) == ["a1"]
 
 
 def test_a_silent_collector_is_one_alert(gateway):
     for _ in range(9):
         move(gateway, seconds=10)
-        found = gaps(gateway)
-    (alert,) = found
+        alerts = gaps(gateway)
+    (alert,) = alerts
     assert (alert.kind, alert.subject, sorted(alert.meters)) == ("gap", "collector local", sorted(FAST + SLOW + RADIO))
     assert "last heartbeat of local" in alert.message
     assert live(gateway, 10, FAST + RADIO) == {}

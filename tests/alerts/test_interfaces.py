@@ -33,12 +33,12 @@ def test_listing_and_acknowledging(two_meters, make_client):
     site = two_meters()
     viewer, operator = make_client(site, "viewer"), make_client(site, "operator")
 
-    def found(query):
+    def listed(query):
         return [(each["meter"], each["state"]) for each in viewer.get(f"/api/v1/alerts?{query}").json()["alerts"]]
 
     move(site, seconds=31)
-    assert found("") == []
-    assert found("fresh=true") == [("b", "open"), ("a", "open")]
+    assert listed("") == []
+    assert listed("fresh=true") == [("b", "open"), ("a", "open")]
     (alert,) = viewer.get("/api/v1/alerts?meter=b&kind=gap&severity=critical").json()["alerts"]
     assert alert["since"].endswith("+05:30")
     path = f"/api/v1/alerts/{alert['id']}/acknowledgement"
@@ -46,15 +46,15 @@ def test_listing_and_acknowledging(two_meters, make_client):
     assert operator.post(path, json={"note": "x" * 2001}).status_code == 422
     done = operator.post(path, json={"note": "=1+1"}).json()
     assert (done["state"], done["note"], done["acknowledged_by"][:8]) == ("acknowledged", "=1+1", "operator")
-    assert found("state=active") == [("a", "open"), ("b", "acknowledged")]
+    assert listed("state=active") == [("a", "open"), ("b", "acknowledged")]
     first = viewer.get("/api/v1/alerts?limit=1").json()
     assert viewer.get(first["next"]).json() == {"alerts": [done], "next": None}
     assert ",'=1+1," in viewer.get("/api/v1/alerts?format=csv").text
 
     report(site, "b")
-    assert found("fresh=true&state=resolved") == [("b", "resolved")]
-    assert found("state=open&state=acknowledged") == [("a", "open")]
-    assert found("to=2020-01-01") == []
+    assert listed("fresh=true&state=resolved") == [("b", "resolved")]
+    assert listed("state=open&state=acknowledged") == [("a", "open")]
+    assert listed("to=2020-01-01") == []
     assert operator.post(path).status_code == 409
     assert actions(site) == ["alert.acknowledge"]
     for query, status in (("/999", 404), ("?meter=c", 404), ("?kind=gaps", 422), ("?state=shut", 422)):
@@ -145,12 +145,12 @@ def test_metrics_match_the_books_and_the_example_rules(works_site, make_client):
     client = make_client(works_site, "viewer")
     assert client.get("/metrics", headers={"Authorization": ""}).status_code == 401
     families = list(text_string_to_metric_families(client.get("/metrics").text))
-    found = {(s.name.removeprefix("cogenledger_"), *s.labels.values()): s.value for f in families for s in f.samples}
-    assert found["meter_age_seconds", "gas"] == 40
-    assert found["collector_backlog_readings", "town"] == 500
-    assert found["alerts", "collector_backlog", "warning", "open"] == found["outbox_messages", "hook"] == 1
-    assert found["rollup_lag_seconds",] == 0
-    assert found["tally_tonnes", "reductions"] == tally(works_site, "2025-10-01", "2025-11-12").reductions_t
+    samples = {(s.name.removeprefix("cogenledger_"), *s.labels.values()): s.value for f in families for s in f.samples}
+    assert samples["meter_age_seconds", "gas"] == 40
+    assert samples["collector_backlog_readings", "town"] == 500
+    assert samples["alerts", "collector_backlog", "warning", "open"] == samples["outbox_messages", "hook"] == 1
+    assert samples["rollup_lag_seconds",] == 0
+    assert samples["tally_tonnes", "reductions"] == tally(works_site, "2025-10-01", "2025-11-12").reductions_t
 
     rules = (ROOT / "deploy" / "prometheus" / "rules.yml").read_text()
     assert set(re.findall(r"cogenledger_\w+", rules)) <= {each.name for each in families}

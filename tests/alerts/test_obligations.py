@@ -11,7 +11,7 @@ CALIBRATED = ["export", "gas", "genset", "mill", "pressure", "steam", "temperatu
 
 def on(site, day, kind):
     move(site, to=f"{day}T12:00Z")
-    return {subject: alert for (found, subject), alert in standing(site).items() if found == kind}
+    return {subject: alert for (its_kind, subject), alert in standing(site).items() if its_kind == kind}
 
 
 def test_a_calibration_falls_due_and_then_overdue_as_one_alert(works_site):

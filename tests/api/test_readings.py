@@ -100,12 +100,12 @@ def test_a_months_mean_is_the_mean_of_its_days(site, make_client):
 def test_readings_are_flagged_paged_and_downloadable(site, make_client):
     start = us("2025-01-01T00:00+01:00")
     add(site, "power", [(start + n * HOUR_US, 9 if n == 3 else 1) for n in range(30)])
-    client, found = make_client(site, "viewer"), []
+    client, paged = make_client(site, "viewer"), []
     link = "/api/v1/meters/power/readings?from=2025-01-01&to=2025-01-01&limit=8&fresh=true"
     while link:
         page = client.get(link).json()
-        found, link = found + page["readings"], page["next"]
-    assert [each["flag"] for each in found] == [None] * 3 + ["above_max_rate"] + [None] * 20
+        paged, link = paged + page["readings"], page["next"]
+    assert [each["flag"] for each in paged] == [None] * 3 + ["above_max_rate"] + [None] * 20
 
     table = client.get("/api/v1/meters/power/readings?from=2025-01-01T03:00+01:00", headers={"Accept": "text/csv"})
     rows = list(csv.DictReader(table.text.splitlines()))

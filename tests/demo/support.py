@@ -85,9 +85,9 @@ def started(folder, *arguments, command=(*COMMAND, "demo"), variables=None):
 
 def processes_using(folder):
     """The command lines of the processes that name a folder or work in it, as PostgreSQL's do."""
-    found = []
+    command_lines = []
     for process in psutil.process_iter():
         with suppress(psutil.Error):
             if any(f"{folder}/" in word for word in (*process.cmdline(), process.cwd())):
-                found.append(" ".join(process.cmdline()))
-    return found
+                command_lines.append(" ".join(process.cmdline()))
+    return command_lines

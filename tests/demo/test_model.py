@@ -62,7 +62,7 @@ def test_the_collector_reads_the_model_from_the_devices_and_nothing_from_a_stopp
         plant = parse_plant(model.timeline.plant_text(ports, {}))
         plan, limits = collector_plan(plant, None), plausible_values(plant)
         before_us = wall_clock_us()
-        found = {each.meter: each for each in probe(plan, limits, 30)}
+        by_meter = {each.meter: each for each in probe(plan, limits, 30)}
         after_us = wall_clock_us()
         offers = asyncio.run(browse(plan, ProbeOptions({}, 0)))
         stopped.update(("paper_power", "paper_steam_pressure", "dairy_steam_flow"))
@@ -71,8 +71,8 @@ def test_the_collector_reads_the_model_from_the_devices_and_nothing_from_a_stopp
     assert [
         (each.place, each.value is not None) for each in offers if each.source in ("heat_meters", "control_system")
     ] == [("id 5 (SIM 00000501)", True), ("ns=2;s=FT401", True)]
-    assert found.keys() == plant.meters.keys()
-    for name, finding in found.items():
+    assert by_meter.keys() == plant.meters.keys()
+    for name, finding in by_meter.items():
         times_us = np.arange(before_us - 10**7, after_us, 10_000)
         values = model.readings(name, times_us - times_us % AMOUNT_US if name == "gas_supplier" else times_us)
         assert not finding.problem

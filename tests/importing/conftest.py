@@ -36,6 +36,6 @@ def read(small_plant, tmp_path_factory):
             for columns, _ in reader.batches():
                 for meter, (times_us, values) in columns.items():
                     readings[meter] += zip(map(instant, times_us), values.tolist(), strict=True)
-        return Read({meter: sorted(found) for meter, found in readings.items()}, reader.summary)
+        return Read({meter: sorted(pairs) for meter, pairs in readings.items()}, reader.summary)
 
     return read

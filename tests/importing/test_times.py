@@ -67,9 +67,9 @@ def test_the_ends_of_a_day(read):
 def test_a_bad_time_costs_only_its_row(read, text, reason):
     result = read(table(text, "2025-01-13 06:00"))
     assert result.values("gas_in") == [1]
-    [(line, found)] = result.rejected
+    [(line, given_reason)] = result.rejected
     assert line == 2
-    assert reason in found
+    assert reason in given_reason
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def test_a_column_of_dates_and_one_of_times(read, tmp_path, epoch):
     book.epoch = epoch
     book.active["B6"].number_format = "h:mm"  # what typing 24:00 leaves
     book.save(path)
-    hours = [(found - utc("2025-01-12 23:00")) / timedelta(hours=1) for found in read(path).times("gas_in")]
+    hours = [(each - utc("2025-01-12 23:00")) / timedelta(hours=1) for each in read(path).times("gas_in")]
     assert hours == [0, 6.25, 12, 18, 24]
 
 

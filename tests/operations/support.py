@@ -28,24 +28,24 @@ def query(url, statement, *parameters):
 def contents(url):
     """Every row of every table, and where each sequence stands."""
     with psycopg.connect(url, options="-c timezone=UTC") as connection:
-        found = dict(
+        tables = dict(
             connection.execute(
                 "SELECT sequencename, last_value FROM pg_sequences WHERE schemaname = 'public'"
             ).fetchall()
         )
         for (name,) in connection.execute("SELECT tablename FROM pg_tables WHERE schemaname = 'public'").fetchall():
-            found[name] = sorted(connection.execute(SQL("SELECT t::text FROM {} t").format(Identifier(name))))
-        return found
+            tables[name] = sorted(connection.execute(SQL("SELECT t::text FROM {} t").format(Identifier(name))))
+        return tables
 
 
 def assert_restored(url, original):
     """The database holds `original`, and the audit log's line about the restore."""
-    found = contents(url)
-    (added,) = set(found["audit_log"]) - set(original["audit_log"])
+    restored = contents(url)
+    (added,) = set(restored["audit_log"]) - set(original["audit_log"])
     assert "backup.restore" in added[0]
-    found["audit_log"].remove(added)
-    found["audit_log_id_seq"] -= 1
-    assert found == original
+    restored["audit_log"].remove(added)
+    restored["audit_log_id_seq"] -= 1
+    assert restored == original
 
 
 def back_up(engine, path, *advance):
@@ -54,8 +54,8 @@ def back_up(engine, path, *advance):
 
 
 def restore(path, url):
-    with archive.reading(path) as found, open_database(path.parent, url, migrate=False) as engine:
-        backup.restore(engine, found, "test")
+    with archive.reading(path) as reader, open_database(path.parent, url, migrate=False) as engine:
+        backup.restore(engine, reader, "test")
 
 
 def server(database):

@@ -151,12 +151,12 @@ def test_a_cut_or_flipped_file_is_refused_unless_its_data_is_untouched(make_site
         tables = {name: file.read(f"tables/{name}.tsv") for name in manifest.tables}
     for place in (0, *chance.sample(range(len(sound)), 400)):
         path.write_bytes(sound[:place])
-        with pytest.raises(UserError, match="damaged"), archive.reading(path) as found:
-            found.check()
+        with pytest.raises(UserError, match="damaged"), archive.reading(path) as reader:
+            reader.check()
         path.write_bytes(sound[:place] + bytes([sound[place] ^ 1 << chance.randrange(8)]) + sound[place + 1 :])
         try:
-            with archive.reading(path) as found:
-                read = found.manifest, {name: b"".join(found.blocks(name)) for name in tables}
+            with archive.reading(path) as reader:
+                read = reader.manifest, {name: b"".join(reader.blocks(name)) for name in tables}
         except UserError:
             refusals += 1
         else:

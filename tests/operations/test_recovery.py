@@ -36,8 +36,8 @@ class Meter:
         """Without `fresh`, so only a working scheduler can bring them up to date."""
 
         def totals():
-            found = self.ask(service, "GET", "meters/gas/aggregates?period=day&from=2025-01-01&to=2025-01-01")
-            return [row["total"] for row in found.json().get("rows", [])]
+            answer = self.ask(service, "GET", "meters/gas/aggregates?period=day&from=2025-01-01&to=2025-01-01")
+            return [row["total"] for row in answer.json().get("rows", [])]
 
         for _ in range(2):
             wait_for(lambda: self.send(service), what="a reading to be accepted")

@@ -61,8 +61,8 @@ def test_a_backup_that_is_given_up_costs_no_older_one(make_site, tmp_path, monke
 def test_settings_come_from_the_environment(tmp_path):
     assert BackupSchedule.from_variables({}) is None
     variables = {"DIR": str(tmp_path), "EVERY_HOURS": "1.5", "KEEP": "", "KEEP_MONTHS": "0"}
-    found = BackupSchedule.from_variables({f"COGENLEDGER_BACKUP_{name}": text for name, text in variables.items()})
-    assert found == BackupSchedule(tmp_path, timedelta(minutes=90), 7, 0)
+    schedule = BackupSchedule.from_variables({f"COGENLEDGER_BACKUP_{name}": text for name, text in variables.items()})
+    assert schedule == BackupSchedule(tmp_path, timedelta(minutes=90), 7, 0)
 
 
 @pytest.mark.parametrize(

@@ -52,17 +52,17 @@ def test_the_dashboards_queries_give_the_tally_to_a_reader_who_can_do_nothing_el
     name = "am0048-faults"
     url = load_case(make_site(CASES / name / "plant.yaml", now="2026-01-02T00:00Z"), name).settings.database_url
     reader, dashboard = add_reader(url), json.loads((GRAFANA / "dashboard.json").read_text())
-    found = {}
+    by_panel = {}
     for panel in dashboard["panels"]:
         statement = panel["targets"][0]["rawSql"]
         for macro, text in MACROS.items():
             statement = statement.replace(macro, text)
-        found[panel["title"]] = query(reader, statement)
+        by_panel[panel["title"]] = query(reader, statement)
     assert ("turbine_gas",) in query(reader, dashboard["templating"]["list"][1]["query"])
-    assert [title for title, rows in found.items() if not rows] == ["Active alerts"]
+    assert [title for title, rows in by_panel.items() if not rows] == ["Active alerts"]
     (wanted,) = (each for each in expected(CASES / name) if (each["from"], each["to"]) == ("2023-10-15", "2024-12-07"))
     sums = [wanted[key] for key in ("reductions_t", "baseline_t", "project_t", "leakage_t")]
-    assert found["Emission reduction"] == [pytest.approx(sums, abs=0.01)]
+    assert by_panel["Emission reduction"] == [pytest.approx(sums, abs=0.01)]
 
     for statement in ("SELECT * FROM tokens", "SELECT * FROM users", "SELECT * FROM readings"):
         with pytest.raises(psycopg.errors.InsufficientPrivilege):
@@ -91,11 +91,11 @@ def test_the_views_flag_readings_as_the_api_does_and_know_every_flag_and_term(ma
     add(site, "steam", [(f"2025-01-01T00:0{minute}Z", value) for minute, value in enumerate([10, 99, 11])])
     catch_up(site)
     url = site.settings.database_url
-    found = query(url, "SELECT time, value, flag FROM reporting.readings ORDER BY time")
-    assert found == [
+    rows = query(url, "SELECT time, value, flag FROM reporting.readings ORDER BY time")
+    assert rows == [
         (each.time, each.value, each.flag) for each in all_readings(site, "steam", MIN_TIME_US, MAX_TIME_US)
     ]
-    assert [flag for *_, flag in found] == [None, "out_of_range", None]
+    assert [flag for *_, flag in rows] == [None, "out_of_range", None]
     ((definition,),) = query(url, "SELECT pg_get_viewdef('reporting.readings'::regclass)")
     assert set(FLAGS) <= set(re.findall(r"\w+", definition))
     # reporting.reductions sorts the terms by their first two letters.

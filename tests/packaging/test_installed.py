@@ -91,8 +91,8 @@ def test_it_verifies_migrates_imports_tallies_and_serves(source, tmp_path, monke
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("PYTHONPATH", raising=False)
     where = "; ".join(f"print(__import__({package!r}).__file__)" for package in PACKAGES)
-    found = run("-c", where, command=[home / "bin" / "python"]).stdout.splitlines()
-    assert [Path(each).parents[1] for each in found] == [packages] * 3
+    locations = run("-c", where, command=[home / "bin" / "python"]).stdout.splitlines()
+    assert [Path(each).parents[1] for each in locations] == [packages] * 3
 
     command = [home / "bin" / "cogenledger"]
     run("verify", ROOT / "tests" / "reports" / "bundle-format-1.zip", "--rebuild", "rebuilt", command=command)

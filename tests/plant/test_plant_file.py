@@ -61,9 +61,9 @@ def line_of(text, words):
 )
 def test_a_mistake_is_named_with_its_line(old, new, message):
     text = edited(STEADY, old, new)
-    found = refusal(text)
-    assert message in found
-    assert f"plant.yaml:{line_of(STEADY, old)}:" in found
+    refused = refusal(text)
+    assert message in refused
+    assert f"plant.yaml:{line_of(STEADY, old)}:" in refused
 
 
 @pytest.mark.parametrize(
@@ -177,7 +177,7 @@ def test_a_damaged_file_is_valid_or_gets_a_message(data):
     junk = data.draw(
         st.sampled_from(["[]", "{}", "null", "-1", "1e999", ".nan", "true", "x", "0 %", "[[1]]", "{a: 1}"])
     )
-    end = min(found for mark in ",}\n" if (found := text.find(mark, at)) >= 0)
+    end = min(place for mark in ",}\n" if (place := text.find(mark, at)) >= 0)
     try:
         assert parse_plant(text[:at] + junk + text[end:]).meters
     except PlantError as error:

@@ -181,15 +181,15 @@ def test_the_database_refuses_changes_and_the_check_finds_those_made_by_its_owne
         with site.engine.begin() as connection:
             run(connection, f"SET LOCAL session_replication_role = replica; {statement}")
 
-    def found():
+    def problems():
         result = check_seals(site, kept_sha256=kept)
         assert result.intact == (not result.problems and not any(each.problems for each in result.seals))
         return [" ".join(result.problems), *(" ".join(each.problems) for each in result.seals)]
 
-    assert found() == ["", "", ""]
+    assert problems() == ["", "", ""]
     where = f"WHERE meter_id = {site.meter_id('gas')} AND time = '2025-02-20T06:00+05:30'"
     as_owner(f"UPDATE readings SET value = value + 1 {where}")
-    chain, january, february = found()
+    chain, january, february = problems()
     assert (chain, january) == ("", "")
     assert "The readings of gas have changed" in february
     with pytest.raises(ConflictError, match="Seal 2 cannot be rebuilt"):
@@ -197,10 +197,10 @@ def test_the_database_refuses_changes_and_the_check_finds_those_made_by_its_owne
 
     as_owner("UPDATE files SET content = 'x'; UPDATE records SET author = 'x'")
     as_owner("UPDATE plant_versions SET text = replace(text, '0.5 t', '0.6 t')")
-    assert all(words in found()[1] for words in ("attachments/1-", "records.json", "plant.yaml", "BE_P is stated"))
+    assert all(words in problems()[1] for words in ("attachments/1-", "records.json", "plant.yaml", "BE_P is stated"))
     as_owner("""UPDATE seals SET statement = replace(statement, '"test"', '"other"') WHERE number = 1""")
-    assert "Seal 2: It does not name the digest of the seal before" in found()[0]
+    assert "Seal 2: It does not name the digest of the seal before" in problems()[0]
     with pytest.raises(ConflictError, match="seals are damaged"):
         seal_period(site, MARCH, "test")
     as_owner("DELETE FROM seals")
-    assert "No stored seal has the digest that you gave" in found()[0]
+    assert "No stored seal has the digest that you gave" in problems()[0]

@@ -244,7 +244,7 @@ def test_odd_values_in_the_results_and_records_are_messages(files, problems):
             files["results.json"], files["records.json"] = (json.dumps(each).encode() for each in (results, records))
             place[key] = was
             try:
-                found = problems()
+                said = problems()
             except UserError as error:
-                found = str(error)
-            assert "records.json" in found or "results.json" in found, (key, value)
+                said = str(error)
+            assert "records.json" in said or "results.json" in said, (key, value)

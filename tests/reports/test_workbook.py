@@ -78,15 +78,15 @@ def sheets(path):
     return {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in workbook.sheet_names}
 
 
-def summary(found):
-    return {row[0]: row[1] for row in found["Summary"]}
+def summary(workbook):
+    return {row[0]: row[1] for row in workbook["Summary"]}
 
 
-def assert_gives(found, wanted):
+def assert_gives(workbook, wanted):
     """A workbook's sheets against a tally's JSON."""
     totals = {"BE": "baseline_t", "PE": "project_t", "LE": "leakage_t", "ER": "reductions_t"}
     figures = wanted["terms"] | {symbol: wanted[key] for symbol, key in totals.items()}
-    assert {name: summary(found)[name] for name in figures} == pytest.approx(figures, abs=0.01)
+    assert {name: summary(workbook)[name] for name in figures} == pytest.approx(figures, abs=0.01)
 
 
 def assert_cached_values_are_right(cached, fresh):

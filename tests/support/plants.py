@@ -22,9 +22,9 @@ CASE_NAMES = ("am0048-steady", "am0048-faults", "ams-ii-h")
 
 def shared(path):
     """A file of the public data that is kept beside the project, not in it."""
-    if not (found := ROOT.parent / "shared" / path).exists():
+    if not (file := ROOT.parent / "shared" / path).exists():
         pytest.skip(f"../shared/{path} is not here")
-    return found
+    return file
 
 
 def us(text):

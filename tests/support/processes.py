@@ -28,10 +28,10 @@ def free_port():
 def wait_for(condition, seconds=60, what="the condition"):
     """Poll until `condition()` gives something true, and return that."""
     deadline = time.monotonic() + seconds
-    while not (found := condition()):
+    while not (result := condition()):
         assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
         time.sleep(0.05)
-    return found
+    return result
 
 
 def site_options(site):

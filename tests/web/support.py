@@ -76,12 +76,12 @@ class Page(HTMLParser):
         self.text = " ".join("".join(self._words).split())
 
     def handle_starttag(self, tag, attributes):
-        found = dict(attributes)
-        self.links += [found["href"]] if tag == "a" else []
-        self.ids += [found["id"]] if "id" in found else []
+        given = dict(attributes)
+        self.links += [given["href"]] if tag == "a" else []
+        self.ids += [given["id"]] if "id" in given else []
         self._words.append(" ")
-        if tag in ("input", "button") and "name" in found:
-            self.fields[found["name"]] = found.get("value")
+        if tag in ("input", "button") and "name" in given:
+            self.fields[given["name"]] = given.get("value")
 
     def handle_data(self, data):
         self._words.append(data)

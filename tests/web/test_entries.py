@@ -43,8 +43,8 @@ def test_what_makes_a_reading_doubtful(site):
         ("power", -500, "below zero"),
         ("power", 4000, None),
     ]:
-        found = reading_warnings(site, meter, us(NOW), value)
-        assert says in found[0] if says else not found, (meter, value)
+        warnings = reading_warnings(site, meter, us(NOW), value)
+        assert says in warnings[0] if says else not warnings, (meter, value)
     assert not reading_warnings(site, "export", us("2025-03-10T07:00:01+01:00"), 998_000)
     assert (
         "higher than the reading after it" in reading_warnings(site, "export", us("2025-03-10T01:00+01:00"), 994_500)[0]

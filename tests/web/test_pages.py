@@ -52,8 +52,8 @@ def test_every_link_of_a_running_plant_leads_to_a_page(make_site, name):
     text = admin.get(f"/tally?{period}").text
     for label, key in [("Baseline emissions", "baseline_t"), ("Leakage", "leakage_t"), ("reduction", "reductions_t")]:
         assert f"{label} {formats.number(wanted[key], 1)} tCO₂" in text
-    found = tally(site, wanted["from"], wanted["to"])
-    assert f"Lost in all, estimated {formats.number(sum(each.recoverable_t for each in found.adjustments), 1)}" in text
+    result = tally(site, wanted["from"], wanted["to"])
+    assert f"Lost in all, estimated {formats.number(sum(each.recoverable_t for each in result.adjustments), 1)}" in text
     for term, tonnes in wanted["terms"].items():
         page = admin.get(f"/tally/explain?{period}&figure={term}")
         assert f"{formats.number(tonnes, 1)} tCO₂ The sum" in page.text
@@ -105,8 +105,8 @@ def test_live_figures_add_up_in_one_unit_and_name_what_they_lack(make_site):
     add(site, "town_heat", hourly([0, 1], now))
     add(site, "turbine_gas", hourly([9_999_000, 2000], now))
     settle(site)
-    found = {(flow.title, flow.unit): (flow.value, flow.missing) for flow in live.flows(site)}
-    assert found == {
+    flows = {(flow.title, flow.unit): (flow.value, flow.missing) for flow in live.flows(site)}
+    assert flows == {
         ("Power", "MWh/h"): (pytest.approx(4.5), ["paper_power_turbine"]),
         ("Steam", "t/h"): (pytest.approx(24.5), []),
         ("Heat", "MWh/h"): (pytest.approx(1.163), []),
