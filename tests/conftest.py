@@ -5,12 +5,14 @@ import uuid
 from contextlib import ExitStack
 
 import pytest
+from argon2 import PasswordHasher
 from fastapi.testclient import TestClient
 from hypothesis import settings
 from sqlalchemy import make_url
 
 from cogenledger.jobs.site import Settings, open_site, wall_clock_us
 from cogenledger.server.app import create_app
+from cogenledger.services import accounts
 from cogenledger.store.database import open_database
 from cogenledger.store.embedded import EmbeddedDatabase
 from cogenledger.store.tokens import create_token
@@ -18,6 +20,10 @@ from tests.support import processes
 from tests.support.databases import DatabaseServer
 from tests.support.plants import us
 
+# A failed assertion in these helpers shows its values, as one in a test does.
+pytest.register_assert_rewrite(
+    "tests.accounting.faulty_meters", "tests.reports.support", "tests.web.browser", "tests.web.support"
+)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -61,6 +67,14 @@ def _no_settings_from_outside():
                 patch.delenv(name)
         # As `filterwarnings` does in this process, for the processes that tests start.
         patch.setenv("PYTHONWARNINGS", "error:cogenledger:DeprecationWarning")
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _quick_hashes():
+    """Passwords are hashed at the algorithm's lowest cost. A process that a test starts uses the real one."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(accounts, "hasher", PasswordHasher(time_cost=1, memory_cost=8, parallelism=1))
         yield
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from cogenledger import compute_tally
 from cogenledger.metering.time import DAY_US
 from cogenledger.plant.loader import parse_plant
-from tests.accounting.support import START, edited, hourly
+from tests.accounting.support import START, hourly
+from tests.support.plants import edited
 
 GAS = """
 name: Simulated works

@@ -16,14 +16,6 @@ from tests.support.plants import us
 START = us("2025-01-01T00:00Z")
 
 
-def edited(text, *pairs):
-    """A plant's text with each `old, new` pair replaced."""
-    for old, new in zip(pairs[::2], pairs[1::2], strict=True):
-        assert old in text, old
-        text = text.replace(old, new)
-    return text
-
-
 def hourly(value, days=10):
     """A constant, or a list of each day's value (None: no readings), as hourly readings from 1 January 2025."""
     values = np.repeat(np.array(value if isinstance(value, list) else [value] * days, dtype=float), 24)

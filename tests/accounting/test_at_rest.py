@@ -3,21 +3,11 @@
 import numpy as np
 import pytest
 
-from tests.accounting import test_ams_ii_h
+from tests.accounting import ams_ii_h
+from tests.accounting.am0048 import NOISE, SET_1, during, supply, tally
 from tests.accounting.support import START, hourly
-from tests.accounting.test_am0048 import READINGS, supply, tally
 
-SET_1 = ("name: By hand", "name: By hand\naccounting_rules: 1")
 COUNTER = ("fuel: {kind: rate, unit: t/h", "fuel: {kind: counter, unit: t")
-NOISE = np.random.default_rng(0).uniform(0, 0.002, 240)
-
-
-def during(first_h, last_h, **values):
-    """The usual readings, with other values in some hours."""
-    columns = {name: hourly(READINGS[name]) for name in values}
-    for name, value in values.items():
-        columns[name][1][first_h:last_h] = np.broadcast_to(value, 240)[first_h:last_h]
-    return columns
 
 
 def as_register(column):
@@ -89,7 +79,7 @@ def test_a_dead_fuel_meter_at_low_but_real_output_is_charged(dead):
 
 
 def test_creep_of_hourly_inputs_under_ams_ii_h():
-    result = test_ams_ii_h.tally(*test_ams_ii_h.BY_FLOW, fuel=0, power=0, heat=0, flow=0.5)
+    result = ams_ii_h.tally(*ams_ii_h.BY_FLOW, fuel=0, power=0, heat=0, flow=0.5)
     assert (result.baseline_t, result.project_t) == (0, 0)
     assert causes(result) == {("flow", "at_rest"): 240}
 

@@ -9,15 +9,14 @@ from cogenledger.jobs.catch_up import catch_up
 from cogenledger.services.accounting_rules import compare_rules
 from cogenledger.services.tally import open_ledger
 from cogenledger.store import dirty
-from tests.accounting.support import edited, hourly
-from tests.accounting.test_am0048 import PLANT, READINGS
-from tests.accounting.test_at_rest import NOISE, during
+from tests.accounting.am0048 import NOISE, PLANT, READINGS, during
+from tests.accounting.support import hourly
 from tests.alerts.support import standing
-from tests.reports.support import exported, recalculated, without_results
-from tests.reports.test_workbook import assert_gives, sheets
-from tests.support.plants import ROOT, add, tally
+from tests.reports.support import assert_gives, exported, recalculated, sheets, without_results
+from tests.support.plants import ROOT, add, edited, tally
 from tests.support.processes import run, site_options
-from tests.web.support import audited, signed_in
+from tests.support.sites import audited
+from tests.web.support import signed_in
 
 NOW, DAYS = "2025-01-11T00:00Z", ("2025-01-01", "2025-01-10")
 UNPINNED = edited(PLANT, "export: {kind: rate, unit: MW", "export: {kind: amount, unit: MWh, stamp: start")

@@ -8,7 +8,8 @@ from cogenledger.metering.time import HOUR_US
 from cogenledger.plant.document import PlantError
 from cogenledger.plant.loader import parse_plant
 from tests.accounting.fuels import COAL, GAS, GAUGED, OIL, count, delivery, findings, tally_of
-from tests.accounting.support import START, edited, hourly
+from tests.accounting.support import START, hourly
+from tests.support.plants import edited
 
 GROSS_KWH = edited(
     GAS,

@@ -11,8 +11,8 @@ from cogenledger.metering.hours import roll_up
 from cogenledger.metering.records import Records
 from cogenledger.metering.streaming import StreamingRollUp
 from cogenledger.metering.time import MAX_TIME_US, MIN_TIME_US
-from tests.accounting.test_incremental import assert_same_as_one_pass
-from tests.accounting.test_metering import hour, kinds, measure, plant
+from tests.accounting.faulty_meters import assert_same_as_one_pass
+from tests.accounting.one_meter import hour, kinds, measure, plant
 from tests.support.plants import add
 
 HOURLY = "kind: amount, unit: kWh, interval: 1 h, max_rate: 20 kW"

@@ -7,8 +7,8 @@ from itertools import pairwise
 import pytest
 
 from cogenledger.plant import units
-from tests.accounting.support import Case, edited
-from tests.support.plants import CASES, case_columns
+from tests.accounting.support import Case
+from tests.support.plants import CASES, case_columns, edited
 
 #: A meter of the faulty case in another unit, and the same change to its plant file.
 OTHER_UNITS = {

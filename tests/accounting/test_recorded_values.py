@@ -6,7 +6,7 @@ from pytest import approx
 from cogenledger.plant.loader import parse_plant
 from cogenledger.record_kinds import with_records
 from tests.accounting.fuels import GAS, GAUGED, OIL, delivery, findings, record, tally_of
-from tests.accounting.support import edited
+from tests.support.plants import edited
 
 MARGINS = "{operating_margin: 0.6 t/MWh, build_margin: 0.4 t/MWh}"
 

@@ -4,9 +4,8 @@ import pytest
 
 from cogenledger.errors import UserError
 from cogenledger.plant.loader import parse_plant
-from tests.accounting import test_ams_ii_h
-from tests.accounting.test_am0048 import PLANT, calibrated, tally
-from tests.accounting.test_at_rest import SET_1
+from tests.accounting import ams_ii_h
+from tests.accounting.am0048 import PLANT, SET_1, calibrated, tally
 
 OIL = "{ncv: 40 GJ/t, co2: 75 t/TJ, upstream_ch4: 0 t/PJ}"
 PROGRAMME = ("grid_factor:", "programme_of_activities: true\ngwp_ch4: 25\ngrid_factor:")
@@ -97,17 +96,17 @@ def test_the_product_of_the_averages_is_the_deliveries_own_co2(unit, first, seco
 )
 def test_only_coal_and_petroleum_are_deducted_from_upstream_methane(fuel, deducted, warned):
     changes = (*PROGRAMME, "oil: {co2: 75 t/TJ", f"oil: {{{fuel}")
-    result, baseline_tj = test_ams_ii_h.tally(*changes), 4.8 + test_ams_ii_h.CHILLER_MWH / 100
+    result, baseline_tj = ams_ii_h.tally(*changes), 4.8 + ams_ii_h.CHILLER_MWH / 100
     assert result.terms["LE_CH4"] == pytest.approx(25 * (0.48 - deducted * baseline_tj))
-    assert test_ams_ii_h.warned(result, "Give its `category`") == warned
-    assert test_ams_ii_h.tally(*changes, *SET_1).terms["LE_CH4"] == pytest.approx(25 * (0.48 - baseline_tj))
+    assert ams_ii_h.warned(result, "Give its `category`") == warned
+    assert ams_ii_h.tally(*changes, *SET_1).terms["LE_CH4"] == pytest.approx(25 * (0.48 - baseline_tj))
 
 
 @pytest.mark.parametrize(("number", "pin", "leakage_t"), [(1, (), 1111), (2, (), 110), (2, SET_1, 1111)])
 def test_a_renewal_does_not_charge_earlier_leakage_again(number, pin, leakage_t):
     entries = [("2024-11-30", 1), ("2024-12-01", 10), ("2025-01-03", 100)]
     other = ", ".join(f"{{date: {day}, amount: {tonnes} t, reason: Moved}}" for day, tonnes in entries)
-    result = test_ams_ii_h.tally(
+    result = ams_ii_h.tally(
         "start: 2025-01-01, years: 7}",
         f"start: 2024-12-01, years: 7, number: {number}}}\nmonitoring_start: 2025-01-01\nother_leakage: [{other}]",
         *("cop: 5", "cop: 5, refrigerant: {name: R22, gwp: 2000, charge: 500 kg, kyoto: false}"),

@@ -1,8 +1,7 @@
 import json
 
-from typer.testing import CliRunner
-
 from cogenledger.cli.additionality import app
+from tests.support.commands import command
 from tests.support.plants import ROOT
 
 EXAMPLE = ROOT / "examples/cash-flows.csv"
@@ -10,9 +9,7 @@ PLANT = ROOT / "examples/additionality.yaml"
 
 
 def run(*arguments):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result.stdout
+    return command(*arguments, app=app)
 
 
 def answer(folder, table, *options):

@@ -2,7 +2,8 @@ import shutil
 
 import pytest
 
-from tests.alerts.support import NOW, PLANT, move, report
+from tests.alerts.support import NOW, PLANT, report
+from tests.support.sites import move
 
 METERS = """
 name: Works

@@ -1,22 +1,14 @@
-"""A simulated healthy plant to put faults into, and receivers for messages."""
-
-import json
-import threading
-from contextlib import contextmanager
-from email import message_from_bytes, policy
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+"""A simulated healthy plant to put faults into, and short ways to its alerts."""
 
 import numpy as np
-from aiosmtpd.controller import Controller
 
 from cogenledger.alerts.evaluation import evaluate, evaluate_all
 from cogenledger.ingest.batches import store_columns
 from cogenledger.jobs.catch_up import catch_up
-from cogenledger.metering.time import HOUR_US, SECOND_US
+from cogenledger.metering.time import HOUR_US
 from cogenledger.services.alerts import ACTIVE, list_alerts
 from cogenledger.store.sql import run
 from tests.support.plants import add, us
-from tests.support.processes import free_port
 
 PLANT = """
 name: Works
@@ -98,25 +90,10 @@ class Works:
         return site
 
 
-def move(site, *, to=None, **lengths):
-    """Set a site's clock, or move it on by `seconds`, `hours` or `days`."""
-    seconds = sum({"seconds": 1, "hours": 3600, "days": 86400}[unit] * count for unit, count in lengths.items())
-    now_us = (us(to) if to else site.now_us()) + round(seconds * SECOND_US)
-    site.now_us = lambda: now_us
-
-
 def report(site, *meters):
     """A reading from each meter, now."""
     for meter in meters:
         add(site, meter, [(site.now_us(), 1.0)])
-
-
-def edit(site, old, new):
-    path = site.settings.plant_file
-    text = path.read_text()
-    assert old in text
-    path.write_text(text.replace(old, new))
-    site.sync()
 
 
 def standing(site, *but):
@@ -135,53 +112,3 @@ def queued(site):
     """Each message ever queued: its channel and occasion."""
     with site.engine.connect() as connection:
         return [tuple(row) for row in run(connection, "SELECT channel, event FROM outbox ORDER BY id")]
-
-
-@contextmanager
-def webhook():
-    """An HTTP receiver, with `url` and `received`. It answers with `status`, once `gate` is set."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            server.gate.wait(60)
-            if (status := server.status) == 200:
-                server.received.append(body)
-            self.send_response(status)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.received, server.status, server.gate = [], 200, threading.Event()
-        server.url = f"json://127.0.0.1:{server.server_port}/hook?rto=60"
-        server.gate.set()
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-        try:
-            yield server
-        finally:
-            server.gate.set()
-            server.shutdown()
-
-
-def mail_url(port):
-    return f"mailto://127.0.0.1:{port}?from=ledger@example.com&to=shift@example.com&smtp=127.0.0.1"
-
-
-@contextmanager
-def mail_server(port=None):
-    """An SMTP server, with `url` and `received`."""
-
-    class Handler:
-        async def handle_DATA(self, _server, _session, envelope):
-            server.received.append(message_from_bytes(envelope.content, policy=policy.default))
-            return "250 OK"
-
-    server = Controller(Handler(), "127.0.0.1", port or free_port(), ready_timeout=60, server_hostname="localhost")
-    server.received, server.url = [], mail_url(server.port)
-    server.start()
-    try:
-        yield server
-    finally:
-        server.stop()

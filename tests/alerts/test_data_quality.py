@@ -6,8 +6,9 @@ import pytest
 from cogenledger.metering.time import HOUR_US
 from cogenledger.services.alerts import acknowledge, get_alert
 from cogenledger.store.records import withdraw_record
-from tests.alerts.support import NOW, PLANT, START, Works, edit, move, queued, standing
+from tests.alerts.support import NOW, PLANT, START, Works, queued, standing
 from tests.support.plants import CASES, add, load_case, note, us
+from tests.support.sites import edit, move
 
 LAST_NIGHT = "2025-11-11T22:00+01:00"
 

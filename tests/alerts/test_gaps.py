@@ -12,8 +12,9 @@ from cogenledger.services.alerts import get_alert, list_alerts
 from cogenledger.services.gaps import completeness, meter_gaps
 from cogenledger.store.collectors import note_heartbeat
 from cogenledger_collectors.status import CollectorStatus, DeviceStatus
-from tests.alerts.support import Works, edit, gaps, move, queued, report, standing
+from tests.alerts.support import Works, gaps, queued, report, standing
 from tests.support.plants import note, tally
+from tests.support.sites import edit, move
 
 FAST, SLOW, RADIO = ["a1", "a2", "b1", "b2"], ["slow1", "slow2"], ["r1", "r2"]
 

@@ -5,10 +5,8 @@ import re
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
-from typer.testing import CliRunner
 
 from cogenledger.alerts.schedule import jobs
-from cogenledger.cli.main import app
 from cogenledger.metering.time import from_us
 from cogenledger.plant.alerts import KINDS, AlertSettings
 from cogenledger.store import audit
@@ -16,10 +14,13 @@ from cogenledger.store.collectors import note_heartbeat
 from cogenledger.store.job_runs import note_run
 from cogenledger.store.locks import Lock, holding
 from cogenledger_collectors.status import CollectorStatus
-from tests.alerts.support import Works, edit, mail_server, move, report, standing, webhook
+from tests.alerts.support import Works, report, standing
 from tests.demo.support import started
+from tests.support.commands import invoke
 from tests.support.plants import ROOT, tally
 from tests.support.processes import free_port, run, site_options, wait_for
+from tests.support.receivers import mail_server, webhook
+from tests.support.sites import edit, move
 
 
 def actions(site):
@@ -106,7 +107,7 @@ def test_gaps_completeness_and_channels(two_meters, make_client):
 
 def test_the_commands(two_meters):
     def alerts(*arguments, status=0):
-        done = CliRunner().invoke(app, ["alerts", *map(str, (*arguments, *site_options(site)))], catch_exceptions=False)
+        done = invoke("alerts", *arguments, *site_options(site))
         assert done.exit_code == status, done.output
         return done.output
 

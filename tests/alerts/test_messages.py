@@ -11,8 +11,10 @@ from cogenledger.services.alerts import SilenceEntry, acknowledge, create_silenc
 from cogenledger.services.channels import channel_statuses, send_test
 from cogenledger.store.sql import run
 from tests.alerts.conftest import METERS
-from tests.alerts.support import edit, gaps, mail_server, mail_url, move, queued, report, standing, webhook
+from tests.alerts.support import gaps, queued, report, standing
 from tests.support.processes import free_port, wait_for
+from tests.support.receivers import mail_server, mail_url, webhook
+from tests.support.sites import edit, move
 
 UNUSED = "alerts:\n  channels:\n    hook: json://127.0.0.1:9\n"
 OPENED, REMINDER, RESOLVED = (("hook", occasion) for occasion in ("opened", "reminder", "resolved"))

@@ -3,8 +3,9 @@
 import pytest
 
 from cogenledger.services.alerts import acknowledge
-from tests.alerts.support import NOW, PLANT, Works, edit, move, standing
+from tests.alerts.support import NOW, PLANT, Works, standing
 from tests.support.plants import CASES, load_case, note
+from tests.support.sites import edit, move
 
 CALIBRATED = ["export", "gas", "genset", "mill", "pressure", "steam", "temperature"]
 

@@ -9,7 +9,8 @@ from cogenledger.store.collectors import note_heartbeat
 from cogenledger.store.job_runs import note_run
 from cogenledger.store.sql import run
 from cogenledger_collectors.status import CollectorStatus
-from tests.alerts.support import edit, move, standing
+from tests.alerts.support import standing
+from tests.support.sites import edit, move
 
 
 def test_what_a_collector_reports(two_meters):
@@ -61,7 +62,7 @@ def test_a_filling_disk_does_not_flap_at_its_threshold(two_meters, disk):
 
 def test_a_refused_edit_of_the_plant_file(two_meters):
     site = two_meters()
-    edit(site, "timezone:", "timezon:")
+    edit(site, "timezone:", "timezon:", valid=False)
     assert "Did you mean `timezone`?" in standing(site)["plant_file_refused", "service"].message
     edit(site, "timezon:", "timezone:")
     assert standing(site) == {}
@@ -72,7 +73,7 @@ def test_a_rule_that_fails_keeps_its_alerts_and_stops_no_other(two_meters, disk,
     disk["free"] = 1e9
     standing(site)
     monkeypatch.setitem(evaluation.GROUPS["checks"], "disk", lambda context: run(context.connection, "SELECT 1 / 0"))
-    edit(site, "timezone:", "timezon:")
+    edit(site, "timezone:", "timezon:", valid=False)
     move(site, seconds=1)
     with pytest.raises(Exception, match="division by zero"):
         evaluation.evaluate(site, "checks")

@@ -1,9 +1,7 @@
 """The watchdog, the dead man's switch, and what counts as delivered."""
 
-import threading
 import time
 from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import psycopg
 import pytest
@@ -15,21 +13,21 @@ from cogenledger.plant.alerts import Channel
 from cogenledger.plant.loader import parse_plant
 from cogenledger.store.outbox import Message
 from cogenledger.store.sql import run
-from tests.alerts.support import webhook
 from tests.operations.support import PLANT
 from tests.support.processes import wait_for
+from tests.support.receivers import QuietHandler, http_server, webhook
 
 
 @contextmanager
 def receiver(post_status=200, delay_s=0):
     """Lists the method of each request. A GET is answered with 200, as a sign-in page would."""
 
-    class Handler(BaseHTTPRequestHandler):
+    class Handler(QuietHandler):
         def do_GET(self):
             self.answer(302 if "moved" in self.path else 200)
 
         def do_POST(self):
-            self.rfile.read(int(self.headers["Content-Length"]))
+            self.read_body()
             time.sleep(delay_s)
             self.answer(post_status)
 
@@ -39,16 +37,9 @@ def receiver(post_status=200, delay_s=0):
             self.send_header("Location", "/sign-in")
             self.end_headers()
 
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+    with http_server(Handler) as server:
         server.methods, server.address = [], f"127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-        try:
-            yield server
-        finally:
-            server.shutdown()
+        yield server
 
 
 def sent_to(server):

@@ -1,18 +1,11 @@
-"""A simulated plant that can take every kind of record, and its application on a port."""
-
-import socket
-import threading
-from contextlib import contextmanager
+"""A simulated plant that can take every kind of record."""
 
 import numpy as np
-import uvicorn
 
 from cogenledger.ingest.batches import store_columns
 from cogenledger.metering.time import HOUR_US
-from cogenledger.server.app import create_app
 from tests.support.plants import note, us
-from tests.support.processes import wait_for
-from tests.web.support import settle
+from tests.support.sites import settle
 
 NOW = "2025-02-10T00:30Z"
 #: Each hour makes 1 MWh from 100 Nm3 of gas.
@@ -63,19 +56,3 @@ def run_plant(site):
     note(site, "gas", "invoice", **{"from": "2025-01-01", "to": "2025-01-10"}, total=30000, reference="I-0")
     settle(site)
     return site
-
-
-@contextmanager
-def listening(site):
-    """Serve the site's application on loopback, with no scheduler and no collector. Gives its address."""
-    server = uvicorn.Server(uvicorn.Config(create_app(site), log_config=None, access_log=False, ws="none"))
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-        thread.start()
-        try:
-            wait_for(lambda: server.started, what="the service")
-            yield f"http://127.0.0.1:{listener.getsockname()[1]}"
-        finally:
-            server.should_exit = True
-            thread.join()

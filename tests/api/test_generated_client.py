@@ -13,7 +13,8 @@ import pytest
 from cogenledger.api.openapi.schemas import class_name
 from cogenledger.record_kinds import KINDS, entered_kinds
 from cogenledger.services.tokens import create_token
-from tests.api.support import ENTRIES, NOW, PLANT, listening, run_plant
+from tests.api.support import ENTRIES, NOW, PLANT, run_plant
+from tests.support.sites import listening
 
 PACKAGE = "generated_client"
 

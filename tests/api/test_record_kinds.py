@@ -8,9 +8,7 @@ from typing import Literal
 import pytest
 from pydantic import Field, ValidationError
 from sqlalchemy.exc import DBAPIError
-from typer.testing import CliRunner
 
-from cogenledger.cli.main import app
 from cogenledger.record_kinds import KINDS
 from cogenledger.record_kinds.base import Kind
 from cogenledger.record_kinds.entries import Amount, Note, PlantEntry, StoredAmount, StoredData, StoredDay
@@ -18,6 +16,7 @@ from cogenledger.reports.evidence.verify import verify
 from cogenledger.reports.evidence_records import EvidenceRecord
 from cogenledger.store.sql import run
 from tests.reports.support import NOW, PLANT, run_plant
+from tests.support.commands import invoke
 from tests.web.support import signed_in
 
 
@@ -73,8 +72,8 @@ def test_a_new_kind_is_made_listed_withdrawn_sealed_and_verified(site, make_clie
 
     def command(*words):
         url = site.engine.url.render_as_string(hide_password=False)
-        result = CliRunner().invoke(app, list(map(str, words)), env={"COGENLEDGER_DATABASE_URL": url, "COLUMNS": "200"})
-        assert result.exit_code == 0, (result.output, result.exception)
+        result = invoke(*words, env={"COGENLEDGER_DATABASE_URL": url, "COLUMNS": "200"})
+        assert result.exit_code == 0, result.output
         return result.output
 
     for day in (1, 2):

@@ -6,18 +6,18 @@ from datetime import date
 import pytest
 from pytest import approx
 from python_calamine import CalamineWorkbook
-from typer.testing import CliRunner
 
-from cogenledger.cli.main import app
 from cogenledger.ingest.batches import store_columns
 from cogenledger.reports.evidence.verify import verify
 from cogenledger.services.findings import list_findings
 from cogenledger.services.records import list_records
 from tests.accounting.fuels import COAL, GAUGED
-from tests.accounting.support import edited, hourly
+from tests.accounting.support import hourly
 from tests.reports.support import exported, members, recalculated, without_results
-from tests.support.plants import note, tally
-from tests.web.support import settle, signed_in
+from tests.support.commands import invoke
+from tests.support.plants import edited, note, tally
+from tests.support.sites import settle
+from tests.web.support import signed_in
 
 NOW = "2025-01-11T00:30Z"
 PAPER = {"source": "Simulated laboratory", "certificate": "C-1"}
@@ -105,8 +105,8 @@ def test_what_does_not_fit_is_refused_before_it_is_stored(site, make_client):
 def test_the_form_and_the_command_show_the_effect_first(site, tmp_path, monkeypatch):
     def command(line):
         url = site.engine.url.render_as_string(hide_password=False)
-        result = CliRunner().invoke(app, line.split(), env={"COGENLEDGER_DATABASE_URL": url, "COLUMNS": "200"})
-        assert result.exit_code == 0, (result.output, result.exception)
+        result = invoke(*line.split(), env={"COGENLEDGER_DATABASE_URL": url, "COLUMNS": "200"})
+        assert result.exit_code == 0, result.output
         return result.output
 
     person, path = signed_in(site, "operator"), "/entries/new/fuel_analysis"

@@ -5,10 +5,8 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 from cogenledger.alerts.evaluation import evaluate_all
-from cogenledger.cli.main import app
 from cogenledger.ingest.batches import store_columns
 from cogenledger.jobs.catch_up import catch_up, rebuild
 from cogenledger.metering.time import HOUR_US
@@ -16,8 +14,16 @@ from cogenledger.reports.evidence.verify import verify
 from cogenledger.reports.stored_evidence import load_seals
 from cogenledger.services.alerts import list_alerts
 from cogenledger.services.seals import seal_period
-from tests.reports.support import exported, members, recalculated, without_results
-from tests.reports.test_workbook import assert_cached_values_are_right, assert_gives, sheets
+from tests.reports.support import (
+    assert_cached_values_are_right,
+    assert_gives,
+    exported,
+    members,
+    recalculated,
+    sheets,
+    without_results,
+)
+from tests.support.commands import command, invoke
 from tests.support.plants import note, tally, us
 from tests.web.support import signed_in
 
@@ -96,8 +102,8 @@ def run_example(make_site):
 
 def test_init_offers_it_and_check_finds_nothing_wrong(tmp_path):
     plant = ["--plant", str(tmp_path / "plant.yaml")]
-    assert CliRunner().invoke(app, ["init", "--example", *plant]).exit_code == 0
-    checked = CliRunner().invoke(app, ["check", "--strict", *plant])
+    command("init", "--example", *plant)
+    checked = invoke("check", "--strict", *plant)
     assert (checked.exit_code, "twice" in checked.output, (tmp_path / "plant.yaml").read_text()) == (0, False, EXAMPLE)
 
 

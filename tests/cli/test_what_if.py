@@ -4,19 +4,17 @@ import json
 from unittest.mock import ANY
 
 import pytest
-from typer.testing import CliRunner
 
 from cogenledger.alerts.evaluation import evaluate
-from cogenledger.cli.main import app
 from cogenledger.errors import ConflictError
 from cogenledger.services.alerts import ACTIVE, list_alerts
 from cogenledger.services.plant_versions import list_versions
 from cogenledger.services.sites import what_if
 from cogenledger.store.locks import Election
 from cogenledger.store.sql import run
-from tests.accounting.support import edited
 from tests.operations.support import contents
-from tests.support.plants import CASES, load_case, tally
+from tests.support.commands import invoke
+from tests.support.plants import CASES, edited, load_case, tally
 from tests.support.processes import site_options
 
 YEAR = ["--from", "2025-01-01", "--to", "2025-12-31"]
@@ -45,8 +43,7 @@ def service(site):
 
 
 def command(site, plant, *arguments):
-    arguments = [*arguments, *site_options(site)[2:], "--plant", plant]
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    return invoke(*arguments, *site_options(site)[2:], "--plant", plant)
 
 
 def stored(site):

@@ -9,13 +9,13 @@ import struct
 import subprocess
 import threading
 import tty
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from paho.mqtt import publish
 
 from cogenledger.plant.loader import load_plant
 from cogenledger.plant.sources import collector_plan
 from tests.support.processes import free_port, program, wait_for
+from tests.support.receivers import QuietHandler, http_server
 
 
 def write_plant(folder, sources, meters, interval="0.25 s", timezone="UTC"):
@@ -141,10 +141,10 @@ class FakeService(contextlib.AbstractContextManager):
         self.clock_offset_s = 0
         fake = self
 
-        class Handler(BaseHTTPRequestHandler):
+        class Handler(QuietHandler):
             def do_POST(self):
                 try:
-                    posted = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+                    posted = json.loads(self.read_body())
                 except ValueError:
                     status, body = 400, {"detail": "not JSON"}
                 else:
@@ -154,16 +154,11 @@ class FakeService(contextlib.AbstractContextManager):
                 with contextlib.suppress(OSError):
                     self.wfile.write(body.encode() if isinstance(body, str) else json.dumps(body).encode())
 
-            def log_message(self, *_):
-                pass
-
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
-        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+        self._stack = contextlib.ExitStack()
+        self.url = f"http://127.0.0.1:{self._stack.enter_context(http_server(Handler)).server_port}"
 
     def __exit__(self, *_):
-        self._server.shutdown()
-        self._server.server_close()
+        self._stack.close()
 
     def _handle(self, path, body):
         if path.endswith("/heartbeat"):

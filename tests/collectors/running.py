@@ -3,13 +3,13 @@
 import json
 from contextlib import closing, contextmanager
 
-from typer.testing import CliRunner
-
 from cogenledger.cli.collect import app
 from cogenledger_collectors.collector import Collector
+from cogenledger_collectors.probe import probe
 from cogenledger_collectors.service import Service
 from cogenledger_collectors.spool import Spool
-from tests.collectors.mocks import plan_for
+from tests.collectors.mocks import Gateway, plan_for
+from tests.support.commands import invoke
 
 
 @contextmanager
@@ -25,7 +25,12 @@ def probed(folder, source, *arguments, units=None):
     """The points, or the offers, that `cogenledger probe --json` prints."""
     plan_for(folder, source, units)
     options = ["--plant", str(folder / "plant.yaml"), "--data-dir", str(folder), "--json"]
-    (listed,) = json.loads(
-        CliRunner().invoke(app, ["probe", *options, *arguments], catch_exceptions=False).stdout
-    ).values()
+    (listed,) = json.loads(invoke("probe", *options, *arguments, app=app).stdout).values()
     return listed
+
+
+def read(folder, registers, points, units=None, scheme="modbus-tcp", **device):
+    """What a probe reads from a Modbus device with these registers, by meter."""
+    with Gateway({1: registers}, scheme) as gateway:
+        source = {"url": gateway.url, "timeout": "10 s", "devices": [{"id": 1, "points": points, **device}]}
+        return {finding.meter: finding for finding in probe(plan_for(folder, source, units), {}, 0)}

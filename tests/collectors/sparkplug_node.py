@@ -1,11 +1,9 @@
 """A simulated Sparkplug B edge node, with an encoder that is written from the schema alone."""
 
 import struct
-import threading
 import time
-from contextlib import suppress
 
-from paho.mqtt.client import CallbackAPIVersion, Client
+from tests.collectors.publisher import SteadyPublisher
 
 INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT, DOUBLE, BOOLEAN, STRING = range(1, 13)
 
@@ -39,34 +37,26 @@ def payload(seq, at, *metrics):
     return field(1, at) + b"".join(field(2, each) for each in metrics) + field(3, seq)
 
 
-class CountingNode:
+class CountingNode(SteadyPublisher):
     """Publishes 1, 2, 3 and so on under an alias, each with its own time, and answers a request for a new birth."""
 
     def __init__(self, port, beginning_s, qos=1):
-        self._port, self._beginning_s, self._qos = port, beginning_s, qos
+        self._beginning_s, self._qos = beginning_s, qos
         self.number, self.births, self._seq, self._asked = 0, 0, 0, False
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, daemon=True)
-        self._thread.start()
+        super().__init__(port, every_s=0.04)
 
-    def close(self):
-        self._stop.set()
-        self._thread.join()
+    def connect(self, client):
+        client.on_message = lambda *_: setattr(self, "_asked", True)
+        super().connect(client)
+        client.subscribe("spBv1.0/g/NCMD/n")
+        self._asked = True
 
-    def _run(self):
-        while not self._stop.wait(0.05):
-            client = Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
-            client.on_message = lambda *_: setattr(self, "_asked", True)
-            with suppress(OSError):
-                client.connect("127.0.0.1", self._port)
-                client.subscribe("spBv1.0/g/NCMD/n")
-                self._asked = True
-                while not self._stop.wait(0.04) and not any(client.loop(0) for _ in range(4)):
-                    if self._asked:
-                        self._asked, self._seq, self.births = False, 0, self.births + 1
-                        self._send(client, "NBIRTH", name="count", kind=UINT32)
-                    self.number += 1
-                    self._send(client, "NDATA")
+    def publish(self, client):
+        if self._asked:
+            self._asked, self._seq, self.births = False, 0, self.births + 1
+            self._send(client, "NBIRTH", name="count", kind=UINT32)
+        self.number += 1
+        self._send(client, "NDATA")
 
     def _send(self, client, verb, **keys):
         count = metric(value=self.number, alias=1, at=(self._beginning_s + self.number) * 1000, **keys)

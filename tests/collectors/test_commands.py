@@ -5,26 +5,26 @@ import os
 import re
 import signal
 import subprocess
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import httpx
 import psutil
 import pytest
-from typer.testing import CliRunner
 
 from cogenledger.cli.collect import app
 from cogenledger.errors import UserError
 from cogenledger.store.tokens import create_token
 from cogenledger_collectors.spool import Rejected, Spool
 from tests.collectors.mocks import FakeService, Gateway, Mosquitto, words, write_plant
-from tests.support.processes import COMMAND, free_port, serving, site_options, wait_for
+from tests.support import commands
+from tests.support.processes import COMMAND, free_port, has_ended, serving, site_options, wait_for
 
 TEMPERATURE = {"kind": "gauge", "unit": "degC", "interval": "10 s", "range": [1, 400]}
 
 
 def invoke(*arguments, **options):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False, **options)
+    return commands.invoke(*arguments, app=app, **options)
 
 
 def line(gateway, **addresses):
@@ -169,11 +169,6 @@ def test_serve_restarts_its_collector_and_leaves_none_behind(tmp_path, make_site
             def child():
                 (child,) = [c for c in psutil.Process(service.pid).children() if "collect" in c.cmdline()]
                 return child
-
-            def has_ended(process):
-                with suppress(psutil.NoSuchProcess):
-                    return process.status() == psutil.STATUS_ZOMBIE
-                return True
 
             wait_for(lambda: has_read(5))
             (first := child()).kill()

@@ -10,15 +10,10 @@ import pytest
 from cogenledger_collectors.probe import probe
 from cogenledger_collectors.profiles import BUILT_IN, load_profile, profile_files
 from tests.collectors.mocks import Gateway, plan_for, words
+from tests.collectors.running import read
 from tests.support.processes import program
 
 TWO_TARIFFS = "412E 8480 0000 0000 4118 6A00 0000 0000"  # 1,000,000 Wh and 400,000 Wh
-
-
-def read(folder, registers, points, units=None, scheme="modbus-tcp", **device):
-    with Gateway({1: registers}, scheme) as gateway:
-        source = {"url": gateway.url, "timeout": "10 s", "devices": [{"id": 1, "points": points, **device}]}
-        return {finding.meter: finding for finding in probe(plan_for(folder, source, units), {}, 0)}
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from cogenledger_collectors.probe import browse
 from cogenledger_collectors.service import Service
 from cogenledger_collectors.spool import Spool
 from tests.collectors.mocks import FakeService, Gateway, plan_for, with_crc, words
-from tests.collectors.test_decoding import read
+from tests.collectors.running import read
 from tests.support.processes import wait_for
 
 FAULT = {"address": 1, "mask": 0x0004}

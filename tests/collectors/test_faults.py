@@ -10,7 +10,6 @@ import os
 import random
 import sqlite3
 import subprocess
-import threading
 import time
 import zlib
 from collections import Counter
@@ -18,17 +17,17 @@ from contextlib import ExitStack, closing, suppress
 from datetime import datetime
 
 import httpx
-import psutil
 import pytest
-from paho.mqtt.client import CallbackAPIVersion, Client
 
 from cogenledger.store.embedded import EmbeddedDatabase
 from cogenledger_collectors.spool import FILE_NAME, Spool
 from tests.collectors.mbus_slave import Line, Meter, energy_kwh
 from tests.collectors.mocks import Gateway, Mosquitto, write_plant
 from tests.collectors.opcua_server import Plc, unread_instants
+from tests.collectors.publisher import SteadyPublisher
 from tests.collectors.sparkplug_node import CountingNode
 from tests.collectors.tap import Tap
+from tests.support.databases import kill_server
 from tests.support.processes import COMMAND, free_port, run, wait_for
 
 KILLS = int(os.environ.get("COGENLEDGER_TEST_KILLS", "4"))
@@ -59,37 +58,24 @@ class Child:
 
 class Database(EmbeddedDatabase):
     def kill(self):
-        server = psutil.Process(int((self.cluster / "postmaster.pid").read_text().split()[0]))
-        for process in [server, *server.children()]:
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
+        kill_server(self.cluster)
 
     def start(self):
         self.ensure_started()
 
 
-class Publisher:
+class Publisher(SteadyPublisher):
     """Sends each number once on every topic, and never again: a repeat can only come from further down."""
 
     def __init__(self, port):
-        self._port, self.number, self._stop = port, 0, threading.Event()
-        self._thread = threading.Thread(target=self._run, daemon=True)
-        self._thread.start()
+        self.number = 0
+        super().__init__(port, every_s=0.04)
 
-    def close(self):
-        self._stop.set()
-        self._thread.join()
-
-    def _run(self):
-        while not self._stop.wait(0.05):
-            client = Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
-            with suppress(OSError):
-                client.connect("127.0.0.1", self._port)
-                while not self._stop.wait(0.04) and not any(client.loop(0) for _ in range(2 * len(TOPICS))):
-                    self.number += 1
-                    for topic in TOPICS:
-                        timed = json.dumps({"n": self.number, "ts": BEGINNING + self.number})
-                        client.publish(topic, timed if topic.startswith("timed") else self.number, qos=1)
+    def publish(self, client):
+        self.number += 1
+        for topic in TOPICS:
+            timed = json.dumps({"n": self.number, "ts": BEGINNING + self.number})
+            client.publish(topic, timed if topic.startswith("timed") else self.number, qos=1)
 
 
 def numbered_device():

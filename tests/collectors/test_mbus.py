@@ -7,7 +7,6 @@ from contextlib import closing
 
 import pytest
 from ruamel.yaml import YAML
-from typer.testing import CliRunner
 
 from cogenledger.cli.collect import app
 from cogenledger.errors import UserError
@@ -19,8 +18,9 @@ from cogenledger_collectors.mbus.telegram import decode, long_frame
 from cogenledger_collectors.probe import browse
 from cogenledger_collectors.spool import Spool
 from tests.collectors.mbus_slave import Line, Meter, energy_kwh, reply
-from tests.collectors.mocks import FakeService, plan_for, write_plant
+from tests.collectors.mocks import plan_for, write_plant
 from tests.collectors.running import collecting, probed
+from tests.support.commands import invoke
 from tests.support.plants import shared
 from tests.support.processes import wait_for
 
@@ -39,12 +39,6 @@ def bus(url, *devices, timeout="5 s"):
 
 def is_data_request(request):
     return request[0] == 0x10 and request[1] & 0xDF == 0x5B
-
-
-@pytest.fixture
-def service():
-    with FakeService() as fake:
-        yield fake
 
 
 @pytest.mark.parametrize("address", [{"id": 5}, {"secondary": "01234567"}, {"secondary": "012345672D2C0104"}])
@@ -217,7 +211,7 @@ def test_a_scan_finds_each_meter_once_while_polling_goes_on(tmp_path, service, m
 def test_browsing_prints_lines_that_can_be_pasted(tmp_path):
     with Line(Meter(5, "01234567", "04863B 01000000 04863C 02000000 046D 00000000")) as line:
         plan_for(tmp_path, bus(line.url), UNITS)
-        output = CliRunner().invoke(app, ["probe", "--browse", "--plant", str(tmp_path / "plant.yaml")]).stdout
+        output = invoke("probe", "--browse", "--plant", tmp_path / "plant.yaml", app=app).stdout
         forward, backward = YAML().load(output.replace("METER", "heat"))
         values = [probed(tmp_path, bus(line.url, device), units=UNITS)[0]["value"] for device in (forward, backward)]
         assert probed(tmp_path, bus(line.url), units=UNITS)[0]["value"] == 0.001

@@ -2,9 +2,7 @@
 
 import signal
 import subprocess
-import threading
 import time
-from contextlib import closing, contextmanager
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -13,19 +11,16 @@ from paho.mqtt import publish
 from cogenledger.errors import UserError
 from cogenledger_collectors.mqtt.connection import Connection
 from cogenledger_collectors.mqtt.payload import Payload
-from cogenledger_collectors.mqtt.subscriber import Subscriber
-from cogenledger_collectors.outbox import Outbox
 from cogenledger_collectors.probe import probe
 from cogenledger_collectors.readings import NoReadingError
 from cogenledger_collectors.service import Service
-from cogenledger_collectors.spool import Spool
-from tests.collectors.mocks import FakeService, Mosquitto, plan_for
+from tests.collectors.mocks import Mosquitto, plan_for
+from tests.collectors.mqtt_session import NOW, subscribed
 from tests.support.processes import program, wait_for
 from tests.support.proxy import Proxy
 
 pytestmark = pytest.mark.slow
 
-NOW = 1748731311
 BARE = {"m": {"topic": "t"}}
 TIMED = {"m": {"topic": "t", "value": "v", "time": "ts"}}
 PROTOCOLS = ["3.1.1", 5]
@@ -119,38 +114,6 @@ def test_a_local_time_in_the_repeated_hour_is_the_nearer_one(tmp_path, at):
 def test_a_wrong_time_is_refused_with_the_reason(tmp_path, time, reason):
     with pytest.raises(NoReadingError, match=reason):
         parse(tmp_path, f'{{"ts": {time}}}', value="v", time="ts")
-
-
-class Session:
-    """A subscriber whose readings stay in the spool."""
-
-    def __init__(self, outbox, subscriber):
-        self.spool, self.status = outbox.spool, subscriber.health[0].status
-
-    def readings(self):
-        batch = self.spool.peek(10**9)
-        return batch.readings if batch else []
-
-    def values(self):
-        return [reading["value"] for reading in self.readings()]
-
-
-@contextmanager
-def subscribed(folder, broker, points, limit=10**9, connects=True, **keys):
-    plan = plan_for(folder, {"url": broker.url, "timeout": "30 s", "points": points, **keys}).connections[0]
-    with FakeService() as service, closing(Spool(folder, limit)) as spool, closing(Service(service.url, "t")) as client:
-        service.answer = lambda readings: (503, {})
-        outbox, stop = Outbox(spool, client), threading.Event()
-        subscriber = Subscriber(plan, outbox, "identity")
-        thread = threading.Thread(target=subscriber.run, args=(stop,))
-        subscriptions = broker.count("Sending SUBACK") + len({point["topic"] for point in points.values()})
-        thread.start()
-        try:
-            wait_for(lambda: not connects or broker.count("Sending SUBACK") >= subscriptions)
-            yield Session(outbox, subscriber)
-        finally:
-            stop.set()
-            thread.join()
 
 
 @pytest.fixture

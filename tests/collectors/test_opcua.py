@@ -22,7 +22,7 @@ from cogenledger_collectors.opcua.history import missed_values
 from cogenledger_collectors.opcua.session import ServerError, _choose_endpoint, connected
 from cogenledger_collectors.probe import browse, probe
 from tests.collectors.mbus_slave import Line, Meter, energy_kwh
-from tests.collectors.mocks import FakeService, plan_for, write_plant
+from tests.collectors.mocks import plan_for, write_plant
 from tests.collectors.opcua_server import NAMESPACE, Plc, unread_instants
 from tests.collectors.running import collecting, probed
 from tests.support.processes import free_port, wait_for
@@ -42,12 +42,6 @@ def plc(server):
     yield server
     server.stop_counting()
     server.logins.clear()
-
-
-@pytest.fixture
-def service():
-    with FakeService() as fake:
-        yield fake
 
 
 def dcs(url, node="ns=2;s=FT101", point=None, **keys):

@@ -17,7 +17,6 @@ from cogenledger_collectors.outbox import Outbox
 from cogenledger_collectors.readings import iso_time
 from cogenledger_collectors.service import Service
 from cogenledger_collectors.spool import FILE_NAME, Spool, claim
-from tests.collectors.mocks import FakeService
 from tests.support.processes import wait_for
 
 pytestmark = pytest.mark.slow
@@ -28,11 +27,10 @@ def numbered(first, last, meter="m"):
 
 
 @pytest.fixture
-def service(monkeypatch):
+def service(service, monkeypatch):
     monkeypatch.setattr(outbox_module, "SEND_EVERY_S", 0.02)
     monkeypatch.setattr(outbox_module, "GATHER_S", 0.01)
-    with FakeService() as fake:
-        yield fake
+    return service
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from cogenledger_collectors.mqtt import subscriber
 from cogenledger_collectors.probe import browse, probe
 from cogenledger_collectors.readings import iso_time
 from tests.collectors.mocks import Mosquitto, plan_for, write_plant
-from tests.collectors.test_mqtt import NOW, subscribed
+from tests.collectors.mqtt_session import NOW, subscribed
 from tests.support.processes import wait_for
 
 BOTH = {"values": [{"id": "gas", "v": 500, "q": True}, {"id": "steam", "v": 9, "q": True}]}

@@ -9,7 +9,6 @@ from contextlib import closing
 from dataclasses import replace
 
 import pytest
-from typer.testing import CliRunner
 
 from cogenledger.cli.collect import app
 from cogenledger.errors import UserError
@@ -22,6 +21,7 @@ from cogenledger_collectors.spool import Spool
 from tests.collectors.mbus_slave import Line
 from tests.collectors.mocks import FakeService, Gateway, Mosquitto, write_plant
 from tests.collectors.toy_protocol import PROTOCOL, FolderPlan
+from tests.support.commands import invoke
 from tests.support.processes import wait_for
 
 METERS = {
@@ -109,8 +109,8 @@ def test_probe(tmp_path):
     source["points"]["spare"] = {"file": "missing"}
     with Gateway({1: {0: 5}}) as gateway:
         arguments = ["probe", "--plant", str(write_plant(tmp_path, {"a": source, "b": modbus(gateway.url)}, METERS))]
-        table = CliRunner().invoke(app, arguments)
-        one_meter = CliRunner().invoke(app, [*arguments, "spare", "--json"])
+        table = invoke(*arguments, app=app)
+        one_meter = invoke(*arguments, "spare", "--json", app=app)
     rows = [" ".join(row.split()) for row in table.output.splitlines()]
     assert "power power 7500 kW above 5000, the meter's highest" in rows
     assert "polled id 1 holding 0 int16 ABCD 0005 5 kW ok" in rows

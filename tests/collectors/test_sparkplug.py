@@ -26,8 +26,8 @@ from cogenledger_collectors.sparkplug.reader import SparkplugReader
 from cogenledger_collectors.spool import Spool
 from tests.collectors import sparkplug_node as sp
 from tests.collectors.mocks import FakeService, Mosquitto, plan_for
+from tests.collectors.mqtt_session import NOW, Session
 from tests.collectors.sparkplug_node import CountingNode, field, metric, payload
-from tests.collectors.test_mqtt import NOW, Session
 from tests.support.processes import wait_for
 
 MS = NOW * 1000

@@ -34,12 +34,6 @@ class Ledger:
     def upload(self, text, **query):
         return self.post("imports", content=text, params={"name": "readings.csv", **query})
 
-    def edit(self, old, new):
-        path = self.site.settings.plant_file
-        assert old in path.read_text()
-        path.write_text(path.read_text().replace(old, new))
-        self.site.sync()
-
     def tally(self):
         return self.get("tally", **PERIOD)
 

@@ -5,9 +5,9 @@ import json
 
 import pytest
 
-from tests.alerts.support import move
 from tests.findings.support import CONFIRMATION, NOW, TRUE_T, Ledger, fault_file, rows_between
 from tests.support.processes import run, site_options
+from tests.support.sites import move
 
 FROZEN = "frozen-one-of-two"
 #: What the frozen meter burns in 30 days, at 2,100 Nm3/h.

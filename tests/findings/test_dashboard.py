@@ -1,6 +1,7 @@
 """Findings on the dashboard."""
 
 from tests.findings.support import CONFIRMATION
+from tests.support.sites import edit
 from tests.web.support import MARKUP, signed_in
 
 
@@ -55,7 +56,7 @@ def test_a_finding_about_no_meter_points_to_its_cure(faulty):
     admin = signed_in(ledger.site)
     ledger.seal("2026-10-31")
     assert "No findings" in admin.get("/findings").text
-    ledger.edit("efficiency: 85 %", "efficiency: 0.85 %")
+    edit(ledger.site, "efficiency: 85 %", "efficiency: 0.85 %")
     pages = {each["kind"]: admin.get(f"/findings/{each['id']}") for each in ledger.open_findings()}
     assert "/reports/seals/1#restate" in pages["sealed_days_raised"].links
     assert "/system/plant/2#line-34" in pages["implausible_parameter"].links

@@ -11,6 +11,7 @@ from cogenledger.services.updates import rebuild_figures
 from tests.findings.support import CONFIRMATION, NOW, Ledger
 from tests.reports.support import members, packed, recalculated, without_results
 from tests.support.processes import run
+from tests.support.sites import edit
 from tests.web.support import MARKUP
 
 
@@ -62,7 +63,7 @@ def test_the_documents_list_findings_answers_and_conflicts_and_the_claim_is_live
     ledger = faulty("conflict-first-wins")
     [conflict] = ledger.open_findings()
     ledger.answer(conflict, CONFIRMATION | {"reason": f"=1+1 {MARKUP}"})
-    ledger.edit("efficiency: 85 %", "efficiency: 0.85 %")
+    edit(ledger.site, "efficiency: 85 %", "efficiency: 0.85 %")
     sealed = ledger.seal()
     assert sealed["held_back_t"] > 1e6 > sealed["claimable_t"]
     files = members(ledger.bundle(tmp_path / "bundle.zip"))

@@ -1,7 +1,8 @@
 """Each open finding has one alert, also where another rule tells of the same fault."""
 
-from tests.alerts.support import move, queued
+from tests.alerts.support import queued
 from tests.findings.support import GAS_INVOICE, NOW, fault_file, rows_between
+from tests.support.sites import move
 
 CHANNEL = """
 alerts:

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.findings.support import GAS_INVOICE, TRUE_T
+from tests.support.sites import edit
 
 
 def assert_covered(tally, kind, *meters):
@@ -75,7 +76,7 @@ def test_an_invoice_reveals_a_drift_and_a_calibration_settles_it(faulty):
 def test_an_edit_that_raises_sealed_days_is_not_claimed_until_it_is_answered(faulty):
     ledger = faulty("base")
     ledger.seal("2026-10-31")
-    ledger.edit("0.82 t/MWh", "0.90 t/MWh")
+    edit(ledger.site, "0.82 t/MWh", "0.90 t/MWh")
     [finding] = ledger.open_findings()
     assert (finding["kind"], finding["subject"]) == ("sealed_days_raised", "seal 1")
     assert ledger.seal(dry_run=True)["claimable_t"] == 5513
@@ -86,18 +87,18 @@ def test_an_edit_that_raises_sealed_days_is_not_claimed_until_it_is_answered(fau
 
 def test_a_slip_in_the_plant_file_is_held_back_until_it_is_mended(faulty):
     ledger = faulty("base")
-    ledger.edit("efficiency: 85 %", "efficiency: 0.85 %")
+    edit(ledger.site, "efficiency: 85 %", "efficiency: 0.85 %")
     tally = ledger.tally()
     assert [each["kind"] for each in tally["findings"]] == ["implausible_parameter"]
     assert tally["reductions_t"] > 1e6
     assert tally["reductions_t"] - tally["held_back_t"] == pytest.approx(TRUE_T, abs=1)
-    ledger.edit("efficiency: 0.85 %", "efficiency: 85 %")
+    edit(ledger.site, "efficiency: 0.85 %", "efficiency: 85 %")
     assert ledger.tally()["findings"] == []
 
 
 def test_a_correction_does_not_confirm_a_slip_in_the_plant_file(faulty):
     ledger = faulty("frozen-one-of-two")
-    ledger.edit("co2: 56.1 t/TJ", "co2: 5.61 t/TJ")
+    edit(ledger.site, "co2: 56.1 t/TJ", "co2: 5.61 t/TJ")
     [slip], held_t = ledger.get("findings", kind="implausible_parameter")["findings"], ledger.tally()["held_back_t"]
     one_minute = {"meter": "gas1", "from": "2026-09-02T10:00", "to": "2026-09-02T10:01"}
     assert ledger.answer(slip, {"action": "correct", "reason": "Slip", **one_minute})["state"] == "open"
@@ -106,7 +107,7 @@ def test_a_correction_does_not_confirm_a_slip_in_the_plant_file(faulty):
 
 def test_gas_that_is_billed_in_gross_kwh_gives_the_true_tonnes(faulty):
     ledger = faulty("gas-in-gross-kwh")
-    ledger.edit("ncv: 36.5 MJ/Nm3,", "ncv: 36.5 MJ/Nm3, net_to_gross: 0.9,")
-    ledger.edit("fuel: gas}", "fuel: gas, basis: gross}")
+    edit(ledger.site, "ncv: 36.5 MJ/Nm3,", "ncv: 36.5 MJ/Nm3, net_to_gross: 0.9,")
+    edit(ledger.site, "fuel: gas}", "fuel: gas, basis: gross}")
     tally = ledger.tally()
     assert (tally["reductions_t"], tally["provisional"]) == (pytest.approx(TRUE_T, abs=0.05), False)

@@ -4,6 +4,7 @@ import pytest
 
 import cogenledger
 from tests.findings.support import GAS_INVOICE
+from tests.support.sites import edit
 
 DRIFT = "fuel-drift-failed-calibration"
 MISTAKE = {"reason": "A mistake"}
@@ -15,7 +16,7 @@ def test_a_looser_tolerance_or_a_withdrawn_invoice_does_not_release_what_a_seal_
     [finding], first = ledger.open_findings(), ledger.seal("2026-11-20")
     whole = ledger.seal(dry_run=True)
 
-    ledger.edit("meters:\n", "alerts: {invoice_tolerance: 40 %}\nmeters:\n")
+    edit(ledger.site, "meters:\n", "alerts: {invoice_tolerance: 40 %}\nmeters:\n")
     assert [each["id"] for each in ledger.open_findings()] == [finding["id"]]
     ledger.post(f"records/{invoice['id']}/withdrawal", MISTAKE)
     second = ledger.seal()
@@ -63,7 +64,7 @@ def test_a_sealed_finding_goes_by_itself_once_its_tonnes_are_out_of_the_reductio
 def test_a_wider_range_does_not_release_a_pinned_gauge_that_a_seal_held_back(faulty):
     ledger = faulty("temperature-stuck-at-full-scale")
     [finding], _ = ledger.open_findings(), ledger.seal()
-    ledger.edit("range: [0, 400]", "range: [0, 600]")
+    edit(ledger.site, "range: [0, 400]", "range: [0, 600]")
     assert ledger.tally()["held_back_t"] >= 0.9 * finding["held_back_t"]
 
 

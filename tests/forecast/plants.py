@@ -13,6 +13,8 @@ from cogenledger.methodologies import ledger
 from cogenledger.methodologies.forecast.history import GAP_CAUSES, History
 from cogenledger.plant.loader import parse_plant
 from cogenledger.plant.model import Plant
+from tests.calculated import support as calculated
+from tests.support.plants import edited
 
 KINDS = ("process steam", "weekday factory", "district heating", "cooling", "harvest season")
 YEARS = 3
@@ -205,3 +207,26 @@ def simulate(seed):
     plant = parse_plant(yaml.safe_dump(document))
     days = calendar(plant.zone, start, last)
     return Simulated(kind, plant, {name: hourly_series(days, flow) for name, flow in flows.items()}, last)
+
+
+def with_errors(text, **errors):
+    plans = {name: {"last": date(2024, 12, 1), "every": "36 months", "max_error": e} for name, e in errors.items()}
+    return calculated.changed(text, meters={name: {"calibration": plan} for name, plan in plans.items()})
+
+
+def ams_ii_h_plant():
+    """Every form of calculated meter, a backup that is in use, and a live calorific value."""
+    gauge = {"kind": "gauge", "unit": "MJ/Nm3", "interval": "1 h", "range": [0, 50]}
+    text = calculated.changed(meters={"cv": gauge}, fuels={"gas": {"ncv": {"meter": "cv"}, "co2": "50 t/TJ"}})
+    text = edited(
+        calculated.changed(text, fuels={"old": {"ncv": "40 GJ/t", "co2": "50 t/TJ"}}),
+        "fuel: gas\n      eff",
+        "fuel: old\n      eff",
+    )
+    flows = {"generator": "1 %", "spare": "1 %", "auxiliaries": "5 %", "gas_m3": "1 %", "water": "2 %"}
+    gauges = {"gas_p": "0.5 %", "gas_t": "2 K", "warm": "1 K", "cool": "1 K", "cv": "0.3 MJ/Nm3"}
+    return with_errors(text, **flows, **gauges), calculated.FLOWS | {
+        "cv": 40,
+        "generator": [10] * 6 + [None] * 4,
+        "spare": 9700,
+    }

@@ -9,12 +9,11 @@ import pytest
 from cogenledger.metering.time import calendar
 from cogenledger.methodologies.forecast.year import forecast_year
 from cogenledger.plant.loader import parse_plant
-from tests.accounting import test_am0048 as am0048
+from tests.accounting import am0048
 from tests.accounting.fuels import GAS
-from tests.accounting.support import edited
 from tests.forecast import backtest
-from tests.forecast.plants import KINDS, Simulated, hourly_series, simulate
-from tests.forecast.test_uncertainty import ams_ii_h_plant
+from tests.forecast.plants import KINDS, Simulated, ams_ii_h_plant, hourly_series, simulate
+from tests.support.plants import edited
 
 #: A day of `GAS` with these flows earns 12 t and burns 5.28 t.
 FLOWS, DAY_T = {"power": 1, "gas": 100}, 6.72

@@ -5,19 +5,17 @@ import json
 
 import numpy as np
 import pytest
-from argon2 import PasswordHasher
-from typer.testing import CliRunner
 
-from cogenledger.cli.main import app
 from cogenledger.jobs import after_ledger
 from cogenledger.jobs.catch_up import catch_up, rebuild
 from cogenledger.metering.time import DAY_US, HOUR_US
-from cogenledger.services import accounts
-from tests.accounting import test_am0048 as am0048
+from tests.accounting import am0048
 from tests.accounting.fuels import COAL, GAS
-from tests.accounting.support import START, edited
-from tests.forecast.test_uncertainty import with_errors
-from tests.support.plants import add, note, us
+from tests.accounting.support import START
+from tests.forecast.plants import with_errors
+from tests.support.commands import command
+from tests.support.plants import add, edited, note, us
+from tests.support.processes import site_options
 from tests.web.support import METERING, signed_in
 
 NOW = "2025-03-02T12:00Z"
@@ -26,11 +24,6 @@ PLANT = with_errors(
     am0048.PLANT.replace("1 h", "1 day") + "project: {yearly_estimate: 100000 t}\n", fuel="1 %", export="0.5 %"
 )
 FLOWS = am0048.READINGS | {"power": 4.5, "fuel": 3}
-
-
-@pytest.fixture(autouse=True)
-def _quick_hashes(monkeypatch):
-    monkeypatch.setattr(accounts, "hasher", PasswordHasher(time_cost=1, memory_cost=8, parallelism=1))
 
 
 def running(make_site, text=PLANT, flows=FLOWS, now=NOW):
@@ -163,11 +156,9 @@ def test_only_a_change_makes_the_job_compute_again(make_site, make_client):
 
 def test_the_commands_give_the_figures(make_site):
     site = running(make_site, now="2025-01-20T12:00Z")
-    where = ["--plant", str(site.settings.plant_file), "--database-url", site.settings.database_url]
-    where += ["--data-dir", str(site.data_dir)]
-    printed = CliRunner().invoke(app, ["uncertainty", "--from", "2025-01-01", "--to", "2025-01-10", *where]).stdout
+    printed = command("uncertainty", "--from", "2025-01-01", "--to", "2025-01-10", *site_options(site))
     assert "plus or minus 23.6 t" in printed and "0.5 %" in printed
-    assert json.loads(CliRunner().invoke(app, ["forecast", "--json", *where]).stdout)["estimate"] is True
+    assert json.loads(command("forecast", "--json", *site_options(site)))["estimate"] is True
 
 
 def test_fuel_that_awaits_a_stock_count_is_forecast_as_it_was_burnt(make_site, make_client):

@@ -11,19 +11,15 @@ from cogenledger.metering.records import Records
 from cogenledger.metering.series import Series
 from cogenledger.methodologies import ledger
 from cogenledger.methodologies.uncertainty import combine, meter_effects
-from tests.accounting import test_am0048 as am0048
+from tests.accounting import am0048
 from tests.accounting.fuels import GAS
-from tests.accounting.support import Case, edited, hourly
+from tests.accounting.support import Case, hourly
 from tests.calculated import support as calculated
+from tests.forecast.plants import ams_ii_h_plant, with_errors
 
 FIRST, LAST = date(2025, 1, 1), date(2025, 1, 10)
 #: The normal distribution's factor for 95 %.
 K = 1.96
-
-
-def with_errors(text, **errors):
-    plans = {name: {"last": date(2024, 12, 1), "every": "36 months", "max_error": e} for name, e in errors.items()}
-    return calculated.changed(text, meters={name: {"calibration": plan} for name, plan in plans.items()})
 
 
 def uncertainty(text, readings, records=None, days=slice(None)):
@@ -110,24 +106,6 @@ def am0048_plant():
     errors = {"fuel": "1 %", "export": "0.2 %", "power": "1 %", "own": "5 %", "mass": "2 %", "town_mass": "1 %"}
     text = with_errors(yaml.safe_dump(document), **errors, p="5 %", T="12 K")
     return text, am0048.READINGS | {"mass": 12, "town_mass": 5, "export": 5, "fuel": 2}
-
-
-def ams_ii_h_plant():
-    """Every form of calculated meter, a backup that is in use, and a live calorific value."""
-    gauge = {"kind": "gauge", "unit": "MJ/Nm3", "interval": "1 h", "range": [0, 50]}
-    text = calculated.changed(meters={"cv": gauge}, fuels={"gas": {"ncv": {"meter": "cv"}, "co2": "50 t/TJ"}})
-    text = edited(
-        calculated.changed(text, fuels={"old": {"ncv": "40 GJ/t", "co2": "50 t/TJ"}}),
-        "fuel: gas\n      eff",
-        "fuel: old\n      eff",
-    )
-    flows = {"generator": "1 %", "spare": "1 %", "auxiliaries": "5 %", "gas_m3": "1 %", "water": "2 %"}
-    gauges = {"gas_p": "0.5 %", "gas_t": "2 K", "warm": "1 K", "cool": "1 K", "cv": "0.3 MJ/Nm3"}
-    return with_errors(text, **flows, **gauges), calculated.FLOWS | {
-        "cv": 40,
-        "generator": [10] * 6 + [None] * 4,
-        "spare": 9700,
-    }
 
 
 @pytest.mark.slow

@@ -6,9 +6,7 @@ import signal
 import subprocess
 import sys
 import tempfile
-import threading
 from collections import defaultdict
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import httpx
@@ -16,9 +14,11 @@ import httpx
 from cogenledger.jobs.site import Settings, open_site
 from cogenledger.services.findings import list_findings
 from cogenledger.services.tokens import create_token
-from tests.api.support import ENTRIES, NOW, PLANT, listening, run_plant
+from tests.api.support import ENTRIES, NOW, PLANT, run_plant
 from tests.fuzz.hooks import TOKEN_NAME
 from tests.support.plants import ROOT, us
+from tests.support.receivers import webhook
+from tests.support.sites import listening
 
 #: By operation: a body that the site accepts, for Schemathesis to vary.
 BODIES = {f"{verb}_{kind}": entry for kind, entry in ENTRIES.items() for verb in ("add", "preview")} | {
@@ -33,18 +33,6 @@ sources:
 alerts:
   channels: {chat: {url: "json://127.0.0.1:PORT"}}
 """
-
-
-class Webhook(BaseHTTPRequestHandler):
-    """Takes the channel's test messages."""
-
-    def do_POST(self):
-        self.rfile.read(int(self.headers["Content-Length"]))
-        self.send_response(200)
-        self.end_headers()
-
-    def log_message(self, *_):
-        pass
 
 
 def fill(api):
@@ -91,10 +79,8 @@ def with_known_values(document, values):
     return document
 
 
-def fuzz(folder, arguments):
-    webhook = ThreadingHTTPServer(("127.0.0.1", 0), Webhook)
-    threading.Thread(target=webhook.serve_forever, daemon=True).start()
-    (folder / "plant.yaml").write_text(PLANT + CONNECTIONS.replace("PORT", str(webhook.server_port)))
+def fuzz(folder, hook, arguments):
+    (folder / "plant.yaml").write_text(PLANT + CONNECTIONS.replace("PORT", str(hook.server_port)))
     with open_site(Settings(folder / "plant.yaml", folder / "data", None), lambda: us(NOW)) as site:
         token = create_token(run_plant(site), TOKEN_NAME, "admin", "test")
         headers = {"Authorization": f"Bearer {token}"}
@@ -109,5 +95,5 @@ def fuzz(folder, arguments):
 
 
 signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the database is stopped
-with tempfile.TemporaryDirectory(prefix="cogenledger-fuzz-") as name:
-    sys.exit(fuzz(Path(name), sys.argv[1:]))
+with tempfile.TemporaryDirectory(prefix="cogenledger-fuzz-") as name, webhook() as hook:
+    sys.exit(fuzz(Path(name), hook, sys.argv[1:]))

@@ -2,9 +2,9 @@ import csv
 import json
 
 import pytest
-from typer.testing import CliRunner
 
 from cogenledger.cli.grid_factor import app
+from tests.support.commands import command
 from tests.support.plants import ROOT, shared
 
 EXAMPLE = ROOT / "examples/power-plants.csv"
@@ -12,9 +12,7 @@ INDIA = "data/tool07_india_cea_v15_plants_2018-19.json"
 
 
 def run(*arguments):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result.stdout
+    return command(*arguments, app=app)
 
 
 def assert_published(answer):

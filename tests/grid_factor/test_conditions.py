@@ -5,12 +5,12 @@ import random
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from typer.testing import CliRunner
 
 from cogenledger.cli.grid_factor import app
 from cogenledger.errors import UserError
 from cogenledger.methodologies.grid_factor import must_run
 from cogenledger.methodologies.grid_factor.efficiencies import TECHNOLOGIES
+from tests.support.commands import command
 from tests.support.plants import ROOT
 
 HEAD = "name,generation (GWh),co2 (t),must_run,commissioned,cdm\n"
@@ -28,9 +28,8 @@ def grid(tmp_path):
         for name, content in {"plants": plants, **files}.items():
             (tmp_path / f"{name}.csv").write_text(content)
             arguments += [f"--{name}", str(tmp_path / f"{name}.csv")] * (name != "plants")
-        result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-        assert result.exit_code == 0, result.output
-        return result.stdout if text else json.loads(result.stdout)
+        printed = command(*arguments, app=app)
+        return printed if text else json.loads(printed)
 
     return grid
 

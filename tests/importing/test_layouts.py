@@ -5,7 +5,6 @@ import random
 import re
 from collections import Counter
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cache
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -14,6 +13,7 @@ from cogenledger.errors import TooLargeError, UserError
 from cogenledger.ingest.files import totals
 from cogenledger.ingest.files.options import OptionNeededError
 from cogenledger.plant.loader import parse_plant
+from tests.importing.grid_meter import HOURS, METERS, NEM12, plant, total
 from tests.importing.layouts import LAYOUTS, feed, feed_reading
 from tests.importing.support import utc
 from tests.support.plants import shared
@@ -25,18 +25,6 @@ CHANGES = {
     "Australia/Adelaide": ("2025-04-06", "2025-10-05"),
     "Asia/Kolkata": ("2025-01-31",),
 }
-METERS = ("kind: amount, unit: kWh", "kind: amount, unit: kWh, stamp: start", "kind: rate, unit: kW")
-HOURS = ",".join(f"{hour:02}:00" for hour in range(24))
-NEM12 = "100,NEM12,202502150900,A,B\n200,NMI1,E1B1,1,E1,N1,M1,KWH,30,\n300,20250213," + "2," * 48
-
-
-@cache
-def plant(meter=METERS[0], interval="1 h", zone="Europe/Berlin"):
-    return parse_plant(f"name: P\ntimezone: {zone}\nmeters:\n  grid: {{{meter}, interval: {interval}}}\n")
-
-
-def total(result):
-    return result.summary.meters[0].total
 
 
 @pytest.mark.slow

@@ -3,8 +3,8 @@
 import pytest
 
 from cogenledger.errors import UserError
+from tests.importing.grid_meter import HOURS, NEM12, plant, total
 from tests.importing.support import utc
-from tests.importing.test_layouts import HOURS, NEM12, plant, total
 
 DAY = ",1" * 24
 

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from tests.importing.grid_meter import METERS, NEM12, plant, total
 from tests.importing.layouts import day_per_row, feed, feed_reading, green_button_xml, nem12
 from tests.importing.support import utc
-from tests.importing.test_layouts import METERS, NEM12, plant, total
 
 BERLIN, HOUR = ZoneInfo("Europe/Berlin"), timedelta(hours=1)
 

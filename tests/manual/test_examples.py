@@ -12,12 +12,12 @@ from pathlib import Path
 import pytest
 from ruamel.yaml import YAML
 from typer.main import get_command
-from typer.testing import CliRunner
 
 from cogenledger.cli.main import app
 from cogenledger.plant.loader import load_plant
 from cogenledger_collectors.profiles import load_profile
 from tests.manual.support import PAGES, blocks_of
+from tests.support.commands import command
 from tests.support.plants import ROOT
 from tests.support.processes import program, run, serving
 
@@ -40,18 +40,11 @@ def each_page(*kinds):
     return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
 
 
-def cogenledger(*arguments):
-    """Run a command in this process, which saves the time that an interpreter takes to start."""
-    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-    assert result.exit_code == 0, f"cogenledger {shlex.join(arguments)}\n{result.output}"
-    return result.stdout
-
-
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     """The working folder, with the plant file of `cogenledger init`."""
     monkeypatch.chdir(tmp_path)
-    cogenledger("init")
+    command("init")
     return tmp_path
 
 
@@ -103,14 +96,14 @@ def test_commands_run(page, folder, database_url, monkeypatch):
     save_files(blocks)
     monkeypatch.setenv("COGENLEDGER_DATABASE_URL", database_url)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    cogenledger("meters")  # Any command stores the plant file, so the examples start on a site that exists.
+    command("meters")  # Any command stores the plant file, so the examples start on a site that exists.
     script = "".join(block.text for block in blocks if block.kind == "sh run")
     if SERVICE in script:
         program("curl")
         with serving() as service:
             printed = run("-ec", script.replace(SERVICE, service.url), command=["bash"]).stdout
     elif all(re.fullmatch(r"cogenledger [^$|;&<>#]*(#.*)?", line) for line in script.splitlines()):
-        printed = "".join(cogenledger(*shlex.split(line, comments=True)[1:]) for line in script.splitlines())
+        printed = "".join(command(*shlex.split(line, comments=True)[1:]) for line in script.splitlines())
     else:
         printed = run("-ec", script, command=["bash"]).stdout
     for block in blocks:
@@ -150,7 +143,7 @@ def test_profiles_load(block, tmp_path):
 @each_block("csv")
 def test_tables_can_be_imported(block, folder):
     (folder / "table.csv").write_text(block.text)
-    report = json.loads(cogenledger("import", "table.csv", "--dry-run", "--json"))
+    report = json.loads(command("import", "table.csv", "--dry-run", "--json"))
     assert report["readings"] and not report["rejected"]
 
 
@@ -169,5 +162,5 @@ def test_python_and_shown_sessions_run(page, folder):
             assert doctest.DocTestRunner().run(example, clear_globs=False).failed == 0
             variables = example.globs
         elif block.kind == "console":
-            command, _, shown = block.text.partition("\n")
-            assert cogenledger(*shlex.split(command.removeprefix("$ cogenledger "))) == shown, block.place
+            typed, _, shown = block.text.partition("\n")
+            assert command(*shlex.split(typed.removeprefix("$ cogenledger "))) == shown, block.place

@@ -12,8 +12,8 @@ from cogenledger.alerts.evaluation import evaluate_all
 from cogenledger.plant.document import PlantError
 from cogenledger.plant.loader import parse_plant
 from cogenledger.server.app import create_app
-from tests.alerts.support import webhook
 from tests.manual.support import DOCS
+from tests.support.receivers import webhook
 from tests.web.support import signed_in
 
 PLANT = """

@@ -10,9 +10,10 @@ from cogenledger.metering.hours import roll_up
 from cogenledger.metering.records import Exchange, Records
 from cogenledger.metering.time import HOUR_US
 from cogenledger.plant.loader import parse_plant
-from tests.accounting.support import START, edited
-from tests.accounting.test_am0048 import GAP, PLANT, calibrated, tally
+from tests.accounting.am0048 import GAP, PLANT, calibrated, tally
+from tests.accounting.support import START
 from tests.manual.support import DOCS
+from tests.support.plants import edited
 
 TEXT = " ".join((DOCS / "accounting.md").read_text().split())
 COUNTERS = """

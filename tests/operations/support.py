@@ -1,14 +1,12 @@
 """Looking at a database from outside the product."""
 
-from contextlib import suppress
-
-import psutil
 import psycopg
 from psycopg.sql import SQL, Identifier
 
 from cogenledger.store import archive, backup
 from cogenledger.store.database import open_database
-from tests.support.processes import wait_for
+from tests.support.databases import kill_server, postmaster
+from tests.support.processes import has_ended, wait_for
 
 PLANT = """
 name: Meters only
@@ -59,20 +57,10 @@ def restore(path, url):
 
 
 def server(database):
-    return psutil.Process(int((database.cluster / "postmaster.pid").read_text().split()[0]))
-
-
-def has_ended(process):
-    with suppress(psutil.NoSuchProcess):
-        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
-    return True
+    return postmaster(database.cluster)
 
 
 def cut_power(database):
-    main = server(database)
-    main.suspend()
-    processes = [main, *main.children()]
-    for process in processes:
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
+    server(database).suspend()
+    processes = kill_server(database.cluster)
     wait_for(lambda: all(map(has_ended, processes)))

@@ -12,9 +12,9 @@ from cogenledger.services.alerts import ACTIVE, list_alerts
 from cogenledger.services.readings import all_readings, conflicting_readings
 from cogenledger.services.seals import check_seals, seal_period
 from cogenledger.services.updates import rebuild_figures, update_figures
-from tests.alerts.support import move
 from tests.operations.support import PLANT, query
 from tests.support.plants import CASES, add, load_case, note, tally, us
+from tests.support.sites import move
 
 NOW, MINUTE, YEAR = us("2025-06-01T12:00Z"), 60 * SECOND_US, 365 * 24 * HOUR_US
 

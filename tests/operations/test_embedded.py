@@ -13,8 +13,8 @@ import pytest
 from cogenledger.errors import UnavailableError
 from cogenledger.store.embedded import EmbeddedDatabase
 from cogenledger.store.postmaster import binaries
-from tests.operations.support import cut_power, has_ended, query, server
-from tests.support.processes import wait_for
+from tests.operations.support import cut_power, query, server
+from tests.support.processes import has_ended, wait_for
 
 pytestmark = pytest.mark.slow
 

@@ -27,7 +27,7 @@ from cogenledger.store.embedded import EmbeddedDatabase
 from cogenledger.store.readings import Stored, load_readings
 from tests.operations.support import PLANT, assert_restored, back_up, contents, cut_power, query, restore
 from tests.release.support import NOW as RELEASE_NOW
-from tests.release.support import command
+from tests.support.commands import command
 from tests.support.plants import ROOT, add, us
 from tests.support.processes import COMMAND, serving, wait_for
 from tests.web.support import signed_in

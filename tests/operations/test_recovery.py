@@ -9,8 +9,8 @@ import pytest
 from cogenledger.store.database import open_database
 from cogenledger.store.embedded import EmbeddedDatabase
 from cogenledger.store.tokens import create_token
-from tests.operations.support import PLANT, contents, cut_power, has_ended, query, server
-from tests.support.processes import is_ready, run, serving, wait_for
+from tests.operations.support import PLANT, contents, cut_power, query, server
+from tests.support.processes import has_ended, is_ready, run, serving, wait_for
 
 
 class Meter:

@@ -18,13 +18,13 @@ from cogenledger.services.alerts import ACTIVE, list_alerts
 from cogenledger.services.health import list_job_runs
 from cogenledger.services.plant_versions import list_versions
 from cogenledger.services.startup import ServiceStart
-from tests.alerts.support import webhook
 from tests.collectors.mocks import Gateway
 from tests.operations.support import PLANT, query
 from tests.support.clocks import FakeClock
 from tests.support.disks import SmallDisk
 from tests.support.processes import free_port, is_ready, run, serving, site_options, wait_for
 from tests.support.proxy import Proxy
+from tests.support.receivers import webhook
 
 #: The product, with less patience than it has on a site.
 IMPATIENT = [

@@ -36,13 +36,6 @@ HOUR_T = 0.36 * 56.1
 NOW = "2025-06-01T00:00Z"
 
 
-def edited(text, *edits):
-    for old, new in edits:
-        assert old in text
-        text = text.replace(old, new, 1)
-    return text
-
-
 def feed(site, hours=48, start="2025-01-01T00:00Z", step_h=1, usual=HOURLY, **changed):
     """Store a value, or an array of values, for each meter and step. NaN is a missing reading."""
     columns = {}

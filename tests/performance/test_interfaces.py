@@ -5,16 +5,14 @@ import json
 import math
 
 import pytest
-from typer.testing import CliRunner
 
 from cogenledger.alerts.evaluation import evaluate_all
-from cogenledger.cli.main import app
 from cogenledger.jobs.performance import SUMS_JOB
-from tests.performance.support import ENGINE, HOUR_T, NOW, edited, feed, with_gap
+from tests.performance.support import ENGINE, HOUR_T, NOW, feed, with_gap
+from tests.support.commands import command
+from tests.support.plants import edited
 from tests.support.processes import site_options
-from tests.web.conftest import _quick_hashes  # noqa: F401
-from tests.web.support import signed_in
-from tests.web.test_pages import crawl
+from tests.web.support import crawl, signed_in
 
 PERIOD = {"from": "2025-01-01", "to": "2025-01-02"}
 
@@ -102,7 +100,7 @@ def test_the_pages_of_a_plant_with_no_methodology(site):
 
 
 def test_the_pages_name_what_the_plant_file_lacks(make_site):
-    lacking = edited(ENGINE, ("technology: engine, built: 2020, ", ""), (", category: G10", ""))
+    lacking = edited(ENGINE, "technology: engine, built: 2020, ", "", ", category: G10", "")
     text = signed_in(feed(make_site(lacking, NOW))).get("/performance/cogeneration").text
     assert "Add technology and built under facilities.chp.cogeneration. Add category under fuels.gas." in text
     assert "Overall efficiency 83.0 %" in text and "Primary energy saving \N{EN DASH} Not known" in text
@@ -110,11 +108,7 @@ def test_the_pages_name_what_the_plant_file_lacks(make_site):
 
 def test_the_command(site):
     def run(*arguments):
-        result = CliRunner().invoke(
-            app, ["efficiency", "--to", "2025-01-02", *arguments, *map(str, site_options(site))]
-        )
-        assert result.exit_code == 0, result.output
-        return " ".join(result.stdout.split())
+        return " ".join(command("efficiency", "--to", "2025-01-02", *arguments, *site_options(site)).split())
 
     assert json.loads(run("--json"))["facilities"][0]["fuel_mwh"] == pytest.approx(4800)
     assert "Primary energy saving PES 24.596 %" in run("--steps")

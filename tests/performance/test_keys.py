@@ -6,8 +6,8 @@ import pytest
 
 from cogenledger.plant.document import PlantError
 from cogenledger.plant.loader import parse_plant
-from tests.performance.support import ENGINE, edited
-from tests.support.plants import CASES
+from tests.performance.support import ENGINE
+from tests.support.plants import CASES, edited
 
 STEADY = (CASES / "am0048-steady" / "plant.yaml").read_text()
 
@@ -31,7 +31,7 @@ STEADY = (CASES / "am0048-steady" / "plant.yaml").read_text()
 )
 def test_a_mistake_is_refused_with_no_methodology_too(old, new, message):
     with pytest.raises(PlantError, match=rf"plant.yaml:\d+: .*{message}"):
-        parse_plant(edited(ENGINE, (old, new)))
+        parse_plant(edited(ENGINE, old, new))
 
 
 def test_am0048_still_needs_each_history():
@@ -41,12 +41,12 @@ def test_am0048_still_needs_each_history():
 
 
 def test_a_plant_may_drop_its_methodology_and_keep_its_customers():
-    plant = parse_plant(edited(STEADY, ("methodology: AM0048\n", "")))
+    plant = parse_plant(edited(STEADY, "methodology: AM0048\n", ""))
     assert (list(plant.customers), plant.roles) == (["mill", "town"], {})
 
 
 def test_water_that_is_supplied_as_heat_never_counts_as_cooling():
     gauges = "  out: &gauge {kind: gauge, unit: degC, interval: 1 h}\n  back: *gauge\n"
     heat = "calculated_meters:\n  town_heat: {unit: GJ, flow: flow, supply_temperature: out, return_temperature: back}"
-    text = edited(ENGINE, ("  town_heat: *energy", f"  flow: {{kind: rate, unit: t/h, interval: 1 h}}\n{gauges}{heat}"))
+    text = edited(ENGINE, "  town_heat: *energy", f"  flow: {{kind: rate, unit: t/h, interval: 1 h}}\n{gauges}{heat}")
     assert parse_plant(text).wiring.carrier("town_heat") == "heat"

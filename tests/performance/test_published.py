@@ -1,5 +1,7 @@
 """Figures that others have published, and the steps of the directive on both sides of their limits."""
 
+from itertools import chain
+
 import numpy as np
 import pytest
 
@@ -17,12 +19,13 @@ from cogenledger.performance.sums import Sums, daily_sums
 from cogenledger.plant.loader import parse_plant
 from cogenledger.plant.meters import SteamPoint
 from cogenledger.plant.values import parse_date
-from tests.performance.support import ENGINE, HOURLY, edited
+from tests.performance.support import ENGINE, HOURLY
+from tests.support.plants import edited
 
 
 def steady_day(*edits, **changed):
     """The sums of a day on which every hour is the same."""
-    plant = parse_plant(edited(ENGINE, *edits))
+    plant = parse_plant(edited(ENGINE, *chain(*edits)))
     days = calendar(plant.zone, *[parse_date("2025-01-01")] * 2)
     whole = [Span(*days.day_edges.tolist(), MEASURED)]
     series = {

@@ -11,8 +11,9 @@ from cogenledger.plant.loader import parse_plant
 from cogenledger.services.efficiency import open_performance
 from cogenledger.services.sites import what_if
 from cogenledger.store.sql import run
-from tests.performance.support import ENGINE, HOUR_T, HOURLY, NOW, allocation, edited, feed, figures, opened, with_gap
-from tests.support.plants import CASES, add, load_case, note, tally
+from tests.performance.support import ENGINE, HOUR_T, HOURLY, NOW, allocation, feed, figures, opened, with_gap
+from tests.support.plants import CASES, add, edited, load_case, note, tally
+from tests.support.sites import edit
 
 #: Tonnes per MWh of electricity and of heat, by the GHG Protocol's efficiencies.
 OF_POWER, OF_HEAT = (HOUR_T / (38 / 0.35 + 45 / 0.8) / efficiency for efficiency in (0.35, 0.8))
@@ -89,7 +90,7 @@ def test_a_steady_year_agrees_with_the_tally_and_leaves_it_alone(make_site):
     assert "fuels.gas.category" in result.missing_keys
 
     keys = "    cogeneration: {technology: gas_turbine, built: 2020, voltage: 20 kV, ambient: 15 degC}\n"
-    text = edited(text, ("    grid_export:", f"{keys}    grid_export:"), ("56.1 t/TJ", "56.1 t/TJ, category: G10"))
+    text = edited(text, "    grid_export:", f"{keys}    grid_export:", "56.1 t/TJ", "56.1 t/TJ, category: G10")
     with what_if(site, parse_plant(text)) as other:
         assert figures(other, *period).primary_energy_saving > 0.1
         assert tally(other, *period).terms == before.terms
@@ -103,7 +104,7 @@ def test_cooling_counts_as_heat_only_by_the_heat_that_drives_it(make_site):
     assert plain.missing_keys[0] == "utility.cogeneration.chiller_cop"
     assert tonnes(allocation(site, *period))["site", "cooling"] is None
     with what_if(
-        site, parse_plant(edited(text, ("utility:\n", "utility:\n  cogeneration: {chiller_cop: 0.7}\n")))
+        site, parse_plant(edited(text, "utility:\n", "utility:\n  cogeneration: {chiller_cop: 0.7}\n"))
     ) as other:
         assert figures(other, *period).heat_mwh == pytest.approx(plain.heat_mwh + plain.cooling_mwh / 0.7)
         result = allocation(other, *period)
@@ -171,7 +172,7 @@ def test_fuels_and_steam_of_every_kind(make_site):
 
 def test_meters_that_are_read_monthly(make_site):
     counter = "{kind: counter, unit: Nm3, interval: 1 month, max_rate: 20000 Nm3/h}"
-    site = make_site(edited(ENGINE, ("{kind: amount, unit: Nm3, interval: 1 h, stamp: start}", counter)), NOW)
+    site = make_site(edited(ENGINE, "{kind: amount, unit: Nm3, interval: 1 h, stamp: start}", counter), NOW)
     add(site, "gas", [("2025-01-01T00:00Z", 0), ("2025-02-01T00:00Z", 7_440_000)])
     result = figures(feed(site, 744, gas=np.nan), "2025-01-01", "2025-01-31")
     assert (result.overall_efficiency, result.measured_share, result.running_hours) == pytest.approx((0.83, 1, 744))
@@ -182,7 +183,7 @@ def test_meters_that_are_read_monthly(make_site):
 
 def test_running_hours_and_starts_leave_out_what_a_counter_bridged(make_site):
     counter = "generator: {kind: counter, unit: MWh, interval: 1 h, max_rate: 50 MW}\n  export: &energy"
-    text = edited(ENGINE, ("  export: *energy\n", ""), ("generator: &energy", counter))
+    text = edited(ENGINE, "  export: *energy\n", "", "generator: &energy", counter)
     running = np.ones(96)
     running[10:20] = running[44:48] = running[62:66] = 0
     register = np.append(0, np.cumsum(38 * running))
@@ -221,10 +222,7 @@ def test_the_sums_follow_every_change_as_a_rebuild_does(make_site):
     span = {"start": "2025-01-31T00:00Z", "end": "2025-02-02T00:00Z", "reason": "Test"}
 
     def edit_the_plant():
-        site.settings.plant_file.write_text(
-            edited(ENGINE, ("36 MJ", "37.00 MJ"), ("timezone: UTC", "timezone: Asia/Kolkata"))
-        )
-        site.sync()
+        edit(site, "36 MJ", "37.00 MJ", "timezone: UTC", "timezone: Asia/Kolkata")
 
     def upgrade():
         with site.engine.begin() as connection:

@@ -11,8 +11,7 @@ from cogenledger.methodologies.checks import methodology_problems, plant_warning
 from cogenledger.plant import units
 from cogenledger.plant.document import PlantError
 from cogenledger.plant.loader import load_plant, parse_plant
-from tests.accounting.support import edited
-from tests.support.plants import CASES
+from tests.support.plants import CASES, edited
 
 STEADY = (CASES / "am0048-steady" / "plant.yaml").read_text()
 TRIGENERATION = (CASES / "ams-ii-h" / "plant.yaml").read_text()

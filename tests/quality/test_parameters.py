@@ -8,9 +8,7 @@ from collections import defaultdict
 from datetime import date
 
 import pytest
-from typer.testing import CliRunner
 
-from cogenledger.cli.main import app
 from cogenledger.demo.timeline import Timeline
 from cogenledger.methodologies import ledger
 from cogenledger.methodologies.checks import methodology_problems
@@ -18,8 +16,9 @@ from cogenledger.plant.document import PlantError, key_name
 from cogenledger.plant.loader import parse_plant
 from cogenledger.quality.parameters import implausible_parameters, with_likely_value
 from tests.accounting.fuels import COAL, GAS, OIL
-from tests.accounting.support import Case, edited
-from tests.support.plants import CASE_NAMES, CASES, ROOT, case_columns
+from tests.accounting.support import Case
+from tests.support.commands import invoke
+from tests.support.plants import CASE_NAMES, CASES, ROOT, case_columns, edited
 
 TEXTS = {name: (CASES / name / "plant.yaml").read_text() for name in CASE_NAMES}
 STEADY, UTILITY = TEXTS["am0048-steady"], TEXTS["ams-ii-h"]
@@ -79,7 +78,7 @@ def test_nothing_stands_in_for_the_days_beyond_a_legal_period():
 def test_check_names_the_line_and_fails_only_if_strict(tmp_path):
     (tmp_path / "plant.yaml").write_text(edited(UTILITY, "cop: 4.6", "cop: 0.76"))
     check = ["check", "--plant", str(tmp_path / "plant.yaml")]
-    plain, strict = (CliRunner().invoke(app, check + more, env={"COLUMNS": "999"}) for more in ([], ["--strict"]))
+    plain, strict = (invoke(*check, *more, env={"COLUMNS": "999"}) for more in ([], ["--strict"]))
     assert re.search(r"plant.yaml:\d+: utility.cooling.displaces\[0\].cop: .*kW/TR", plain.stdout)
     assert (plain.exit_code, strict.exit_code, "hold tonnes back" in strict.stdout) == (0, 1, True)
 

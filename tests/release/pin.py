@@ -26,7 +26,8 @@ from cogenledger.store.postmaster import binaries
 from cogenledger_collectors.spool import Receipt, Rejected, Spool, claim
 from cogenledger_migrations.versions.r0001_books import HYPERTABLE
 from tests.release import interfaces, python_names, simulation
-from tests.release.support import MIGRATIONS, NOW, PASSWORD, USER, call, command, sign_in
+from tests.release.support import MIGRATIONS, NOW, PASSWORD, USER, call, sign_in
+from tests.support.commands import command
 
 PAGES = [
     *["/", "/wall", "/tally", "/meters", "/meters/gas", "/steam/mill_steam", "/alerts", "/alerts/silences/new"],

@@ -4,23 +4,15 @@ import json
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
 import cogenledger_migrations
-from cogenledger.cli.main import app as command_line
 from tests.release.interfaces import Forms, breaks, from_text
+from tests.support.commands import command
 
 MIGRATIONS = Path(cogenledger_migrations.__file__).parent / "versions"
 #: The clock of the stored site: after its last reading.
 NOW = "2025-03-03T12:00:00+05:30"
 USER, PASSWORD = "auditor", "three plain words"
-
-
-def command(*arguments, **options):
-    """Run a command in this process. It must succeed. Gives its standard output."""
-    result = CliRunner().invoke(command_line, list(map(str, arguments)), catch_exceptions=False, **options)
-    assert result.exit_code == 0, result.output
-    return result.stdout
 
 
 def call(client, method, path, **options):

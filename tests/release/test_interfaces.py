@@ -13,7 +13,8 @@ from cogenledger.api.app import create_app
 from cogenledger.jobs.upkeep import BackupSchedule
 from tests.release import interfaces
 from tests.release.interfaces import breaks, from_text
-from tests.release.support import assert_kept, command
+from tests.release.support import assert_kept
+from tests.support.commands import command
 
 
 @pytest.mark.slow

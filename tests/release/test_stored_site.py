@@ -19,7 +19,8 @@ from fastapi.testclient import TestClient
 from cogenledger.api.app import create_app
 from cogenledger.jobs.site import Settings, open_site
 from tests.release import interfaces
-from tests.release.support import MIGRATIONS, NOW, assert_kept, assert_verifies, call, command, sign_in
+from tests.release.support import MIGRATIONS, NOW, assert_kept, assert_verifies, call, sign_in
+from tests.support.commands import command
 from tests.support.plants import us
 from tests.support.processes import COMMAND, serving, wait_for
 

@@ -6,13 +6,19 @@ import re
 import subprocess
 import zipfile
 from datetime import date
+from itertools import zip_longest
+from pathlib import Path
 
 import numpy as np
+import pytest
+from python_calamine import CalamineWorkbook
 
+from cogenledger.errors import UserError
 from cogenledger.ingest.batches import store_columns
 from cogenledger.ingest.records import record
 from cogenledger.metering.time import HOUR_US
 from cogenledger.record_kinds import KINDS
+from cogenledger.reports.evidence.verify import verify
 from cogenledger.services.exports import Request, export
 from cogenledger.services.seals import seal_period
 from tests.support.plants import us
@@ -45,6 +51,7 @@ alerts:
 NOW = "2025-04-10T00:00+05:30"
 JANUARY, FEBRUARY, MARCH = date(2025, 1, 31), date(2025, 2, 28), date(2025, 3, 31)
 CERTIFICATE = b"A simulated certificate."
+FORMAT_1 = Path(__file__).parent / "bundle-format-1.zip"
 
 
 def run_plant(site, without=None):
@@ -109,3 +116,36 @@ def pdf_text(content):
     """The text of a PDF in the order in which it is drawn, with single spaces."""
     done = subprocess.run([program("pdftotext"), "-raw", "-", "-"], input=content, capture_output=True, check=True)
     return " ".join(done.stdout.decode().split())
+
+
+def sheets(path):
+    workbook = CalamineWorkbook.from_path(path)
+    return {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in workbook.sheet_names}
+
+
+def summary(workbook):
+    return {row[0]: row[1] for row in workbook["Summary"]}
+
+
+def assert_gives(workbook, wanted):
+    """A workbook's sheets against a tally's JSON."""
+    totals = {"BE": "baseline_t", "PE": "project_t", "LE": "leakage_t", "ER": "reductions_t"}
+    figures = wanted["terms"] | {symbol: wanted[key] for symbol, key in totals.items()}
+    assert {name: summary(workbook)[name] for name in figures} == pytest.approx(figures, abs=0.01)
+
+
+def assert_cached_values_are_right(cached, fresh):
+    assert list(cached) == list(fresh)
+    for name in cached:
+        for number, rows in enumerate(zip_longest(cached[name], fresh[name]), 1):
+            for was, now in zip(*rows, strict=True):
+                if isinstance(was, float):
+                    assert isinstance(now, float) and abs(was - now) <= 1e-7 + 1e-9 * abs(was), (name, number, was, now)
+
+
+def failure(path, files, digest=None, key=None, redo_manifest=True):
+    """Why a bundle of these files does not verify, or nothing."""
+    try:
+        return " ".join(verify(packed(path, files, redo_manifest), digest, key=key).problems)
+    except UserError as error:
+        return str(error)

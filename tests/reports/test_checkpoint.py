@@ -26,8 +26,8 @@ from cogenledger.store.records import withdraw_record
 from cogenledger.store.replacements import replace_readings
 from cogenledger.store.sql import run
 from tests.reports.support import PLANT
-from tests.reports.test_sealing import edit
 from tests.support.plants import add, note, us
+from tests.support.sites import edit
 
 YEARS = (
     PLANT.replace("2025-01-01, years: 1}", "2022-03-15, years: 4}\nmonitoring_start: 2023-01-20\naccounting_rules: 1")

@@ -6,13 +6,12 @@ from datetime import date
 from html.parser import HTMLParser
 
 import pytest
-from typer.testing import CliRunner
 
-from cogenledger.cli.main import app
 from cogenledger.errors import UserError
 from cogenledger.reports.evidence.verify import verify
 from cogenledger.services.seals import seal_period
 from tests.reports.support import FEBRUARY, NOW, PLANT, exported, members, packed, pdf_text, run_plant, two_seals
+from tests.support.commands import invoke
 from tests.support.plants import CASE_NAMES, CASES, assert_matches, expected, load_case, note, tally
 from tests.support.processes import run, site_options
 
@@ -135,7 +134,7 @@ def test_the_commands(make_site, tmp_path):
     bundle, elsewhere = tmp_path / "January.zip", tmp_path / "verifier"
 
     def command(*arguments):
-        return CliRunner().invoke(app, [*map(str, (*arguments, *site_options(site)))], catch_exceptions=False)
+        return invoke(*arguments, *site_options(site))
 
     digest = re.search(r"Digest +(\w{64})", command("seal", "create", "--to", "2025-01-31").stdout)[1]
     note(site, "power", "calibration", date="2025-02-01", error_percent=3)

@@ -6,15 +6,12 @@ import shutil
 import subprocess
 import zipfile
 from datetime import date
-from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
 import cogenledger
 from cogenledger.alerts.delivery import deliver
 from cogenledger.alerts.evaluation import evaluate
-from cogenledger.cli.main import app
 from cogenledger.errors import ConflictError, UserError
 from cogenledger.reports.evidence import bundle
 from cogenledger.reports.evidence.covering import DIGEST_TO_COME
@@ -25,30 +22,30 @@ from cogenledger.services.backups import back_up
 from cogenledger.services.seals import check_seals, restate, seal_period
 from cogenledger.store import seals
 from cogenledger.store.sql import run
-from tests.alerts.support import move, queued, webhook
+from tests.alerts.support import queued
 from tests.manual.support import blocks_of
-from tests.reports.support import FEBRUARY, JANUARY, NOW, PLANT, exported, members, packed, run_plant, two_seals
+from tests.reports.support import (
+    FEBRUARY,
+    FORMAT_1,
+    JANUARY,
+    NOW,
+    PLANT,
+    exported,
+    failure,
+    members,
+    run_plant,
+    two_seals,
+)
+from tests.support.commands import invoke
 from tests.support.plants import ROOT
 from tests.support.processes import program, site_options
-
-FORMAT_1 = Path(__file__).parent / "bundle-format-1.zip"
+from tests.support.receivers import webhook
+from tests.support.sites import move
 
 
 @pytest.fixture
 def site(make_site):
     return make_site(PLANT, now=NOW)
-
-
-def command(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-
-
-def failure(path, files, digest=None, key=None, redo_manifest=True):
-    """Why a bundle of these files does not verify, or nothing."""
-    try:
-        return " ".join(verify(packed(path, files, redo_manifest), digest, key=key).problems)
-    except UserError as error:
-        return str(error)
 
 
 def test_changing_removing_or_adding_any_file_fails_with_the_manifest_redone(site, tmp_path):
@@ -119,20 +116,20 @@ def test_a_drafts_digest_covers_its_documents(site, tmp_path):
 
 def test_the_first_fingerprint_follows_a_rotation_also_with_the_manuals_commands(site, tmp_path):
     options = site_options(run_plant(site))
-    first = json.loads(command("key", "show", "--json", *options).stdout)["fingerprint"]
+    first = json.loads(invoke("key", "show", "--json", *options).stdout)["fingerprint"]
     assert seal_period(site, JANUARY, "test").signed_by == first
-    second = command("key", "rotate", *options).stdout.strip()
+    second = invoke("key", "rotate", *options).stdout.strip()
     made = seal_period(site, FEBRUARY, "test")
     assert made.signed_by == second != first
     january, february = (exported(site, tmp_path / f"{number}.zip", seal=number) for number in (1, 2))
 
     spelt = "SHA256:" + bytes.fromhex(first).hex(":").upper()
-    assert f"Signed by          {second}" in command("verify", february, "--key", spelt).stdout
+    assert f"Signed by          {second}" in invoke("verify", february, "--key", spelt).stdout
     assert verify(february, key=second).problems == verify(january, key=first).problems == []
     assert "not the one that you gave" in verify(january, key=second).problems[0]
-    assert command("verify", february, "--key", "0" * 64).exit_code == 1
+    assert invoke("verify", february, "--key", "0" * 64).exit_code == 1
     with pytest.raises(UserError, match="--key must be"):
-        command("verify", february, "--key", "")
+        invoke("verify", february, "--key", "")
 
     program("openssl")
     with zipfile.ZipFile(february) as archive:
@@ -176,29 +173,29 @@ def test_a_key_that_was_endorsed_by_another_does_not_follow_from_the_fingerprint
 def test_without_the_private_key_a_seal_is_unsigned_and_says_so_until_it_is_restored_or_replaced(site, tmp_path):
     options, copy = site_options(run_plant(site)), tmp_path / "key.pem"
     first = seal_period(site, JANUARY, "test").signed_by
-    command("key", "backup", copy, *options)
+    invoke("key", "backup", copy, *options)
     with pytest.raises(ConflictError, match="Name a new file"):
-        command("key", "backup", copy, *options)
+        invoke("key", "backup", copy, *options)
     shutil.rmtree(site.data_dir / "signing-keys")
 
     def problems(number, key):
         return " ".join(verify(exported(site, tmp_path / "a.zip", seal=number), key=key).problems)
 
     assert problems(1, first) == ""
-    assert command("key", "show", *options).exit_code == 1
+    assert invoke("key", "show", *options).exit_code == 1
     with pytest.raises(UserError, match="is missing or cannot be read"):
-        command("key", "rotate", *options)
-    assert "The seal is not signed" in command("seal", "create", "--to", "2025-02-28", *options).stderr
+        invoke("key", "rotate", *options)
+    assert "The seal is not signed" in invoke("seal", "create", "--to", "2025-02-28", *options).stderr
     assert "It is not signed" in problems(2, first)
     with pytest.raises(UserError, match="not an unencrypted Ed25519 private key"):
-        command("key", "restore", site.settings.plant_file, *options)
-    command("key", "restore", copy, *options)
+        invoke("key", "restore", site.settings.plant_file, *options)
+    invoke("key", "restore", copy, *options)
     restate(site, 2, "test", "To sign it")
     assert problems(3, first) == ""
 
-    new = command("key", "replace", "--yes", *options).stdout.strip()
+    new = invoke("key", "replace", "--yes", *options).stdout.strip()
     with pytest.raises(ConflictError, match=f"the site signs with {new}"):
-        command("key", "restore", copy, *options)
+        invoke("key", "restore", copy, *options)
     restate(site, 3, "test", "With a new key")
     assert "Key 2 is not endorsed" in problems(4, first)
     assert problems(4, new) == ""
@@ -247,6 +244,6 @@ def test_each_digest_reaches_a_channel_that_was_down(make_site):
             assert f"Seal {seal.seal}: " in message["title"]
             assert seal.sha256 in message["message"] and seal.signed_by in message["message"]
 
-        done = command("seal", "create", "--to", "2025-01-05", "--json", *site_options(site))
+        done = invoke("seal", "create", "--to", "2025-01-05", "--json", *site_options(site))
         assert "Sent to the channel far." in done.stderr
         assert json.loads(done.stdout)["sha256"] in server.received[-1]["message"]

@@ -10,8 +10,8 @@ from cogenledger.errors import UserError
 from cogenledger.reports.evidence import bundle
 from cogenledger.reports.evidence.verify import verify
 from cogenledger.services.seals import restate, seal_period
-from tests.reports.support import MARCH, NOW, PLANT, exported, members, packed, two_seals
-from tests.reports.test_integrity import FORMAT_1, command, failure
+from tests.reports.support import FORMAT_1, MARCH, NOW, PLANT, exported, failure, members, packed, two_seals
+from tests.support.commands import invoke
 from tests.support.plants import add, us
 from tests.support.processes import site_options
 from tests.web.support import signed_in
@@ -49,20 +49,20 @@ def test_it_verifies_with_any_mix_of_earlier_bundles_and_only_with_them(site, ma
     (tmp_path / "alone").mkdir()
     alone = shutil.copy(third, tmp_path / "alone")
     assert verify_bundle(alone, digest, others=[full[1]]).problems == []
-    done = command("verify", second, alone, full[0], "--digest", digest)
+    done = invoke("verify", second, alone, full[0], "--digest", digest)
     assert (done.exit_code, "Seal 3" in done.stdout) == (0, True)
 
     for others, missing in (([], 2), ([first], 2), ([second], 1)):
-        done = command("verify", alone, *others)
+        done = invoke("verify", alone, *others)
         said = " ".join(done.stdout.split())
         assert (done.exit_code, "OK" in said, f"The bundle of seal {missing} is missing" in said) == (1, False, True)
-    assert not json.loads(command("verify", alone, "--json").stdout)["verified"]
+    assert not json.loads(invoke("verify", alone, "--json").stdout)["verified"]
     assert "has another digest" in verify_bundle(alone, others=[FORMAT_1, first]).problems[0]
     assert "not of this chain" in " ".join(verify(third, others=[FORMAT_1]).problems)
     (tmp_path / "alone" / "2.zip").write_bytes(second.read_bytes()[:-50])
     assert "2.zip cannot be read as a bundle" in verify_bundle(alone).problems[0]
 
-    written = command("report", "--seal", "1", "--period-only", "--out", tmp_path / "a.zip", *site_options(site))
+    written = invoke("report", "--seal", "1", "--period-only", "--out", tmp_path / "a.zip", *site_options(site))
     assert "It is the full bundle" in written.stdout
     for name, request in (("a.xlsx", {"seal": 3}), ("a.zip", {})):
         with pytest.raises(UserError, match="Only the evidence bundle of a seal"):

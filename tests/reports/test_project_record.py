@@ -3,13 +3,10 @@
 import json
 import re
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
-from cogenledger.cli.main import app
 from cogenledger.errors import UserError
 from cogenledger.ingest.batches import store_columns
 from cogenledger.ingest.records import record
@@ -26,13 +23,13 @@ from cogenledger.services.exports import draft_data
 from cogenledger.services.readiness import check_readiness
 from cogenledger.services.seals import seal_period
 from cogenledger.store.sql import run
-from tests.alerts.support import edit
 from tests.reports.support import JANUARY, NOW, PLANT, exported, pdf_text, run_plant
-from tests.support.plants import CASES, load_case, note, us
+from tests.support.commands import invoke
+from tests.support.plants import CASES, ROOT, load_case, note, us
 from tests.support.processes import site_options
+from tests.support.sites import edit
 from tests.web.support import signed_in
 
-ROOT = Path(__file__).parents[2]
 AM0048 = (CASES / "am0048-faults" / "plant.yaml").read_text()
 FIRST = date(2025, 1, 1)
 DECLARED = "".join(
@@ -102,7 +99,7 @@ def test_a_condition_that_does_not_hold_is_told_by_check_the_tally_and_every_lat
     words = "`sole_claim` of AMS-II.H (Para 4) is not met. Declared on 2025-01-05 not to hold."
 
     def said(*arguments):
-        return " ".join(CliRunner().invoke(app, [*arguments, *site_options(site)]).output.split())
+        return " ".join(invoke(*arguments, *site_options(site)).output.split())
 
     assert words in said("check")
     assert words in said("tally", "--from", "2025-01-07", "--to", "2025-01-31")
@@ -214,7 +211,7 @@ def test_readiness_lists_what_is_missing_by_command_and_api(make_site, make_clie
         assert words in said
     assert "No font on this system has" in said and "may not apply" in said
     assert "project.title" not in said and "small_scale" not in said
-    done = CliRunner().invoke(app, ["readiness", "--to", "2025-01-31", "--json", *map(str, site_options(site))])
+    done = invoke("readiness", "--to", "2025-01-31", "--json", *site_options(site))
     assert done.exit_code == 1 and json.loads(done.stdout) == checked
 
 

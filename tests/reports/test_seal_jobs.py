@@ -11,7 +11,7 @@ from cogenledger.services.seal_jobs import list_jobs
 from cogenledger.services.seals import list_seals, seal_period
 from cogenledger.store.sql import run
 from tests.reports.support import JANUARY, NOW, PLANT, run_plant
-from tests.reports.test_integrity import command
+from tests.support.commands import invoke
 from tests.support.processes import COMMAND, site_options, wait_for
 from tests.web.support import signed_in
 
@@ -39,7 +39,7 @@ def test_a_job_shows_its_progress_in_the_api_on_the_dashboard_and_to_the_command
         assert (0.5 < job["progress"] < 1, job["seal"], client.get("/api/v1/seals").json()["seals"]) == (True, None, [])
         assert "job" in admin.get("/reports").ids and "Writing the documents" in admin.get("/reports/seal-jobs/1").text
         assert admin.client.get("/reports/seal-jobs/1/progress").json() == {"busy": True, "progress": job["progress"]}
-        assert "running, 70%" in command("seal", "jobs", *site_options(site)).stdout
+        assert "running, 70%" in invoke("seal", "jobs", *site_options(site)).stdout
         assert "Job 1 is making a seal already" in client.post(JOBS, json={"to": "2025-02-28"}).json()["detail"]
     finally:
         go_on.set()
@@ -78,7 +78,7 @@ def test_a_killed_job_leaves_nothing_and_says_so(site):
                 process.kill()
             assert "70% Writing the documents" in process.stderr.read()
     assert ended(site).state == "interrupted"
-    [job] = json.loads(command("seal", "jobs", "--json", *site_options(site)).stdout)["jobs"]
+    [job] = json.loads(invoke("seal", "jobs", "--json", *site_options(site)).stdout)["jobs"]
     assert "stopped while it was writing the documents. Nothing was sealed" in job["message"]
     with site.engine.connect() as connection:
         tables = ("seals", "seal_files", "checkpoint_parts", "outbox")

@@ -18,6 +18,7 @@ from cogenledger.store.records import withdraw_record
 from cogenledger.store.sql import run
 from tests.reports.support import FEBRUARY, JANUARY, MARCH, NOW, PLANT, exported, run_plant, two_seals
 from tests.support.plants import add, note, tally, us
+from tests.support.sites import edit
 
 SEALS = "/api/v1/seals"
 GAP = ("2025-01-10T00:00+05:30", "2025-01-12T00:00+05:30")
@@ -26,13 +27,6 @@ GAP = ("2025-01-10T00:00+05:30", "2025-01-12T00:00+05:30")
 @pytest.fixture
 def site(make_site):
     return make_site(PLANT, now=NOW)
-
-
-def edit(site, old, new):
-    path = site.settings.plant_file
-    path.write_text(path.read_text().replace(old, new))
-    site.sync()
-    assert site.plant_error is None
 
 
 def test_periods_follow_each_other_and_claims_accumulate(site, make_client):

@@ -19,7 +19,7 @@ from cogenledger.metering.time import HOUR_US, MAX_TIME_US, MIN_TIME_US
 from cogenledger.plant.loader import parse_plant
 from cogenledger.reports.checkpoint.hours import HoursPart
 from cogenledger.reports.evidence import readings_csv
-from tests.accounting.test_incremental import MINUTE, PLANT, START, readings
+from tests.accounting.faulty_meters import MINUTE, PLANT, START, readings
 
 plant = parse_plant(PLANT)
 

@@ -8,16 +8,14 @@ import io
 import json
 import random
 import zipfile
-from pathlib import Path
 
 import pytest
 
 from cogenledger.errors import TooLargeError, UserError
 from cogenledger.reports.evidence import archive
 from cogenledger.reports.evidence.verify import verify
-from tests.reports.support import CERTIFICATE, members, packed
+from tests.reports.support import CERTIFICATE, FORMAT_1, members, packed
 
-BUNDLE = Path(__file__).parent / "bundle-format-1.zip"
 DIGEST = "3eb901e2c95628bc830e0d2188116adb777466447f49d07216c93c3633b81c37"
 FORMAT_2_DIGEST = "5f3b5d9261550dda0acdf5b2c2129435d141091097082535cbb6ff75c4bd170d"
 #: A reading of each kind. A counter's total for the period does not depend on the first.
@@ -26,7 +24,7 @@ GAS, POWER = b"2025-02-10T00:30:00Z,221000.0\n", b"2025-02-10T00:30:00Z,1.0\n"
 
 @pytest.fixture
 def files():
-    return members(BUNDLE)
+    return members(FORMAT_1)
 
 
 @pytest.fixture
@@ -53,7 +51,7 @@ def restamp(files, /, **changes):
 
 
 def test_a_bundle_of_format_1_verifies(files):
-    verdict = verify(BUNDLE, DIGEST)
+    verdict = verify(FORMAT_1, DIGEST)
     assert verdict.problems == []
     assert (verdict.report.statement.reductions_t, verdict.report.statement.claimable_t) == (
         pytest.approx(201.6),
@@ -61,13 +59,13 @@ def test_a_bundle_of_format_1_verifies(files):
     )
     assert hashlib.sha256(files["results.json"]).hexdigest() == DIGEST
     assert files["attachments/1-C-7_scan_.txt"] == CERTIFICATE
-    assert "kept off site" in " ".join(verify(BUNDLE).notes)
+    assert "kept off site" in " ".join(verify(FORMAT_1).notes)
     earlier = hashlib.sha256(files["seals/1.json"]).hexdigest()
-    assert "That is the digest of seal 1" in verify(BUNDLE, earlier).problems[0]
+    assert "That is the digest of seal 1" in verify(FORMAT_1, earlier).problems[0]
 
 
 def test_a_bundle_of_format_2_verifies():
-    verdict = verify(BUNDLE.with_name("bundle-format-2.zip"), FORMAT_2_DIGEST)
+    verdict = verify(FORMAT_1.with_name("bundle-format-2.zip"), FORMAT_2_DIGEST)
     assert verdict.problems == []
     assert (verdict.report.statement.claimable_t, verdict.report.statement.held_back_t) == (196, pytest.approx(5.6))
 
@@ -188,11 +186,11 @@ def test_a_malformed_archive_is_refused(files, tmp_path, changes, words):
 
 def test_what_is_no_bundle_is_refused(files, tmp_path):
     path = tmp_path / "a.zip"
-    for content in (b"", b"time,value", BUNDLE.read_bytes()[:-100]):
+    for content in (b"", b"time,value", FORMAT_1.read_bytes()[:-100]):
         path.write_bytes(content)
         with pytest.raises(UserError, match="not a zip archive, or was cut short"):
             verify(path)
-    for given, others in ((tmp_path, []), (BUNDLE, [tmp_path])):
+    for given, others in ((tmp_path, []), (FORMAT_1, [tmp_path])):
         with pytest.raises(UserError, match=rf"{tmp_path.name} is refused .* It is a folder\. Name the bundle's \.zip"):
             verify(given, others=others)
     with pytest.raises(UserError, match=r"no manifest\.json at its top level"):
@@ -211,11 +209,11 @@ def test_an_oversized_archive_is_refused_before_it_is_read(files, tmp_path, monk
         verify(packed(path, {f"{n:060000}": b"" for n in range(140)}))
     monkeypatch.setattr(archive, "MAX_FILES", 5)
     with pytest.raises(TooLargeError, match="may hold 5 at most"):
-        verify(BUNDLE)
+        verify(FORMAT_1)
 
 
 def test_damage_anywhere_is_a_message_or_harmless(tmp_path):
-    rng, original, path, refused = random.Random(1), BUNDLE.read_bytes(), tmp_path / "a.zip", 0
+    rng, original, path, refused = random.Random(1), FORMAT_1.read_bytes(), tmp_path / "a.zip", 0
     for _ in range(60):
         damaged = bytearray(original)
         for _ in range(4):
@@ -226,7 +224,7 @@ def test_damage_anywhere_is_a_message_or_harmless(tmp_path):
         except UserError:
             refused += 1
         else:
-            assert verdict.problems or members(path) == members(BUNDLE)
+            assert verdict.problems or members(path) == members(FORMAT_1)
     assert refused > 30
 
 

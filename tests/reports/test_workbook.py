@@ -2,19 +2,26 @@
 
 import re
 from datetime import date, timedelta
-from itertools import zip_longest
 
 import numpy as np
 import openpyxl
 import pytest
-from python_calamine import CalamineWorkbook
 
 from cogenledger.ingest.batches import store_columns
 from cogenledger.metering.time import HOUR_US
 from cogenledger.reports.documents.workbook import write_workbook
 from cogenledger.reports.evidence import bundle
 from cogenledger.services.seals import seal_period
-from tests.reports.support import exported, members, recalculated, without_results
+from tests.reports.support import (
+    assert_cached_values_are_right,
+    assert_gives,
+    exported,
+    members,
+    recalculated,
+    sheets,
+    summary,
+    without_results,
+)
 from tests.support.plants import CASE_NAMES, CASES, expected, load_case, note, tally, us
 
 #: What the cases lack: wet, high-pressure and own steam, calibrated gauges, margins, and text like a formula.
@@ -71,31 +78,6 @@ def steam_site(make_site, plant=STEAM_PLANT, hotter=0):
     span = {"start": "2025-03-23", "end": "2025-03-24"}
     note(site, "gas", "correction", action="supply", total=200_000, reason="=3+3", evidence="@A1", **span)
     return site
-
-
-def sheets(path):
-    workbook = CalamineWorkbook.from_path(path)
-    return {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in workbook.sheet_names}
-
-
-def summary(workbook):
-    return {row[0]: row[1] for row in workbook["Summary"]}
-
-
-def assert_gives(workbook, wanted):
-    """A workbook's sheets against a tally's JSON."""
-    totals = {"BE": "baseline_t", "PE": "project_t", "LE": "leakage_t", "ER": "reductions_t"}
-    figures = wanted["terms"] | {symbol: wanted[key] for symbol, key in totals.items()}
-    assert {name: summary(workbook)[name] for name in figures} == pytest.approx(figures, abs=0.01)
-
-
-def assert_cached_values_are_right(cached, fresh):
-    assert list(cached) == list(fresh)
-    for name in cached:
-        for number, rows in enumerate(zip_longest(cached[name], fresh[name]), 1):
-            for was, now in zip(*rows, strict=True):
-                if isinstance(was, float):
-                    assert isinstance(now, float) and abs(was - now) <= 1e-7 + 1e-9 * abs(was), (name, number, was, now)
 
 
 @pytest.mark.parametrize("name", CASE_NAMES)

@@ -7,9 +7,8 @@ import threading
 import time
 from contextlib import suppress
 
-from paho.mqtt.client import CallbackAPIVersion, Client
-
 from tests.collectors.mocks import Gateway, with_crc
+from tests.collectors.publisher import SteadyPublisher
 
 TIMEOUT_S = 0.5
 #: On each line, two meters share a device and need a request each, of the same length. A third has its own device.
@@ -78,25 +77,15 @@ class Line(Gateway):
         return frame
 
 
-class Publisher:
+class Publisher(SteadyPublisher):
     """Publishes each value once, by the true clock. A repeat can only come from the broker or the collector."""
 
     def __init__(self, port, values):
-        self._port, self._values, self._stop = port, values, threading.Event()
-        self._thread = threading.Thread(target=self._run, daemon=True)
-        self._thread.start()
+        self._values = values
+        super().__init__(port, every_s=0.4)
 
-    def close(self):
-        self._stop.set()
-        self._thread.join()
-
-    def _run(self):
-        while not self._stop.wait(0.1):
-            client = Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
-            with suppress(OSError):
-                client.connect("127.0.0.1", self._port)
-                while not self._stop.wait(0.4) and not any(client.loop(0) for _ in range(2 * len(PUBLISHED))):
-                    for topic in PUBLISHED:
-                        value = self._values.next(topic)
-                        timed = json.dumps({"n": value, "ts": round(time.time(), 3)})
-                        client.publish(topic, timed if topic.startswith("timed") else value, qos=1)
+    def publish(self, client):
+        for topic in PUBLISHED:
+            value = self._values.next(topic)
+            timed = json.dumps({"n": value, "ts": round(time.time(), 3)})
+            client.publish(topic, timed if topic.startswith("timed") else value, qos=1)

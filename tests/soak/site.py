@@ -16,22 +16,22 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import psutil
 import psycopg
 
 from cogenledger.store.database import open_database
 from cogenledger.store.embedded import USER
 from cogenledger.store.tokens import create_token
-from tests.alerts.support import webhook
 from tests.collectors.mocks import Mosquitto
 from tests.collectors.tap import Tap
 from tests.soak.meters import LINES, METERS, Line, Publisher, Values
 from tests.soak.product import JOURNAL_VARIABLE
 from tests.support.clocks import FakeClock
+from tests.support.databases import kill_server
 from tests.support.disks import SmallDisk
 from tests.support.plants import ROOT
 from tests.support.processes import free_port, wait_for
 from tests.support.proxy import Proxy
+from tests.support.receivers import webhook
 
 PRODUCT = [sys.executable, "-m", "tests.soak.product"]
 PATIENCE_S = 150
@@ -98,10 +98,7 @@ class Database:
 
     def kill(self):
         self.start()
-        server = psutil.Process(int((self._home / "data/postmaster.pid").read_text().split()[0]))
-        for process in [server, *server.children()]:
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
+        kill_server(self._home / "data")
 
     def query(self, statement, *parameters):
         with psycopg.connect(host=f"{self._home}/socket", user=USER, dbname="postgres") as connection:

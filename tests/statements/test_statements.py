@@ -4,14 +4,13 @@ import csv
 import re
 
 import pytest
-from typer.testing import CliRunner
 
-from cogenledger.cli.main import app
 from cogenledger.jobs.catch_up import catch_up
 from cogenledger.services import customer_statements as statements
 from cogenledger.services.findings import Answer, answer, list_findings
 from tests.performance.support import ENGINE, HOUR_T, NOW, feed, with_gap
 from tests.reports.support import pdf_text
+from tests.support.commands import command
 from tests.support.plants import CASES, load_case, note
 from tests.support.processes import site_options
 from tests.web.support import MARKUP, signed_in
@@ -40,8 +39,7 @@ def test_the_api_the_page_the_files_and_the_command_say_the_same(make_site, make
         assert not re.search(r"mill|22,543|28,272|15,025", text)
     assert "planted" not in page.ids
 
-    options = ["statement", name, "--period", "2025", "--out", tmp_path / "year.csv", *site_options(site)]
-    assert CliRunner().invoke(app, list(map(str, options)), catch_exceptions=False).exit_code == 0
+    command("statement", name, "--period", "2025", "--out", tmp_path / "year.csv", *site_options(site))
     [row] = csv.DictReader((tmp_path / "year.csv").read_text().splitlines())
     assert float(row["co2_t"]) == pytest.approx(45 * (JANUARY_H + 12) * SEPARATE_T / 0.8)
     assert row["status"] == "incomplete" and "are not in this statement" in row["notes"]

@@ -7,8 +7,8 @@ from cogenledger.jobs.catch_up import catch_up
 from cogenledger.jobs.site import Settings, open_site
 from cogenledger.services.meters import aggregates
 from cogenledger.store.plants import list_versions
-from tests.accounting.support import edited
 from tests.support.plants import CASES, load_case, tally
+from tests.support.sites import edit
 
 YEAR = ("2025-01-01", "2025-12-31")
 
@@ -16,11 +16,6 @@ YEAR = ("2025-01-01", "2025-12-31")
 @pytest.fixture
 def site(make_site):
     return load_case(make_site(CASES / "am0048-steady" / "plant.yaml", now="2026-01-02T00:00Z"), "am0048-steady")
-
-
-def edit(site, *pairs):
-    site.settings.plant_file.write_text(edited(site.settings.plant_file.read_text(), *pairs))
-    site.sync()
 
 
 def test_the_figures_follow_an_edit_and_the_difference_is_kept(site):
@@ -38,7 +33,7 @@ def test_the_figures_follow_an_edit_and_the_difference_is_kept(site):
 
 @pytest.mark.parametrize("change", ["kind: counter, unit: MWh", "kind: amount, unit: kWh"])
 def test_a_change_that_would_reinterpret_readings_is_refused(site, change):
-    edit(site, "export: {kind: counter, unit: kWh", f"export: {{{change}")
+    edit(site, "export: {kind: counter, unit: kWh", f"export: {{{change}", valid=False)
     assert "plant.yaml:18: meters.export: has readings stored as a counter in kWh" in site.plant_error
     assert "new name" in site.plant_error
     assert tally(site, *YEAR).plant_version == 1

@@ -1,8 +1,9 @@
-"""Creating and dropping the tests' databases."""
+"""Creating and dropping the tests' databases, and killing their servers."""
 
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
+import psutil
 import psycopg
 
 
@@ -35,3 +36,18 @@ class DatabaseServer:
             f"ALTER DATABASE {name} ALLOW_CONNECTIONS false",
             f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = '{name}' AND usename = user",
         )
+
+
+def postmaster(cluster):
+    """The main process of the server that runs in a cluster's folder."""
+    return psutil.Process(int((cluster / "postmaster.pid").read_text().split()[0]))
+
+
+def kill_server(cluster):
+    """`kill -9` every process of a server that the test has started. Gives those processes."""
+    main = postmaster(cluster)
+    processes = [main, *main.children()]
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+    return processes

@@ -85,3 +85,11 @@ def assert_matches(tally, wanted):
     assert tally["terms"] == pytest.approx(wanted["terms"], abs=0.01, rel=1e-6)
     for key in ("baseline_t", "project_t", "leakage_t", "reductions_t"):
         assert tally[key] == pytest.approx(wanted[key], abs=0.01, rel=1e-6), key
+
+
+def edited(text, *pairs):
+    """A plant's text with each `old, new` pair replaced."""
+    for old, new in zip(pairs[::2], pairs[1::2], strict=True):
+        assert old in text, old
+        text = text.replace(old, new)
+    return text

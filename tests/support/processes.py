@@ -6,9 +6,10 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import httpx
+import psutil
 import pytest
 
 COMMAND = [sys.executable, "-m", "cogenledger"]
@@ -71,3 +72,9 @@ def serving(*arguments, port=None, command=COMMAND, until_ready=True, **options)
                 process.wait(60)
             finally:
                 process.kill()
+
+
+def has_ended(process):
+    with suppress(psutil.NoSuchProcess):
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    return True

@@ -5,12 +5,9 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 from playwright.sync_api import expect
 
+from cogenledger.metering.time import HOUR_US
 from tests.support.plants import us
 from tests.trends.support import running_site
-from tests.web import test_browser
-from tests.web.support import HOUR_US
-
-browser, open_dashboard = test_browser.browser, test_browser.open_dashboard
 
 
 def test_every_way_to_move_changes_the_address_and_back_returns(open_dashboard, make_site):

@@ -2,20 +2,19 @@
 
 import re
 from html.parser import HTMLParser
+from urllib.parse import parse_qsl, urlsplit
 
 from fastapi.testclient import TestClient
 
 from cogenledger.alerts.evaluation import evaluate_all
-from cogenledger.jobs.catch_up import catch_up
+from cogenledger.metering.time import HOUR_US
 from cogenledger.server.app import create_app
 from cogenledger.services.accounts import create_user
-from cogenledger.store import audit
 from tests.support.plants import CASES, load_case, us
 
 PASSWORD = "three plain words"
 MARKUP = "<img src=x id=\"planted\"><b>'bold'</b>"
 NOW = "2025-03-10T12:00:00+01:00"
-HOUR_US = 3_600_000_000
 #: The time of each worked case's last reading.
 CASE_ENDS = {"am0048-faults": "2024-12-08T03:30:00+01:00", "ams-ii-h": "2025-04-25T04:30:00-06:00"}
 
@@ -51,18 +50,8 @@ def case_site(make_site, name, plant_name=None):
     return site
 
 
-def settle(site):
-    catch_up(site)
-    evaluate_all(site)
-
-
 def add_user(site, name, role):
     create_user(site, name, role, PASSWORD, "test")
-
-
-def audited(site, action):
-    with site.engine.connect() as connection:
-        return [entry for entry in audit.entries(connection, 1000) if entry.action == action]
 
 
 class Page(HTMLParser):
@@ -112,3 +101,25 @@ def signed_in(site, role="admin", name=None, app=None, **more):
     person = Person(app or create_app(site))
     assert person.sign_in(name or role, **more).status == 200
     return person
+
+
+def crawl(person):
+    """Follow one link of every shape, from the overview on. Gives the pages by address."""
+    pages, seen, waiting = {}, set(), ["/"]
+    while waiting:
+        url = urlsplit(link := waiting.pop().partition("#")[0])
+        query = [(key, value if key in ("view", "by", "table", "show") else "") for key, value in parse_qsl(url.query)]
+        path = re.sub(r"^/(meters|steam)/[^/]+", r"/\1/x", url.path) if query else url.path
+        # Links that differ only in their period, or in what they fill a form with, have one shape.
+        query = [each for each in query if each[0] not in ("from", "to", "year", "meter")]
+        if not link or link.startswith(("/docs", "/manual")) or (shape := (path, frozenset(query))) in seen:
+            continue
+        seen.add(shape)
+        answer = person.client.get(link)
+        assert answer.status_code == 200, link
+        if answer.headers["content-type"].startswith("text/html"):
+            pages[link] = page = Page(answer)
+            assert len(page.ids) == len(set(page.ids)) and "planted" not in page.ids, link
+            assert not re.search(r"\b(None|nan|inf|Undefined)\b(?! stated)", page.text), link
+            waiting += page.links
+    return pages

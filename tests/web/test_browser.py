@@ -1,76 +1,14 @@
-"""The dashboard in Chromium. A console error, or a request to anywhere else, fails the test that caused it."""
+"""The dashboard in Chromium."""
 
-import threading
-from contextlib import ExitStack
+from playwright.sync_api import expect
 
-import pytest
-import uvicorn
-from playwright.sync_api import expect, sync_playwright
-
-from cogenledger.cli.serve import address_of, listen
-from cogenledger.server.app import create_app
 from cogenledger.services.alerts import list_alerts
 from cogenledger.services.meters import meter_status
 from tests.support.plants import add
-from tests.support.processes import program, wait_for
-from tests.web.support import MARKUP, NOW, PASSWORD, add_user, case_site, hourly, settle
-from tests.web.test_probes import far_collector, plant_with_devices, token_of
-
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-PATIENCE_MS = 60_000
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = program("chromium")
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
-
-
-@pytest.fixture
-def open_dashboard(browser, make_site):
-    """Serves a site and gives a page that is signed in. Asking for `make_site` makes this fixture end first."""
-    complaints, requests, addresses = [], [], []
-
-    def start(site, name="Mira", wall=False, **options):
-        add_user(site, name, "admin")
-        listener = stack.enter_context(listen("127.0.0.1", 0))
-        server = uvicorn.Server(uvicorn.Config(create_app(site), log_config=None, ws="none"))
-        thread = threading.Thread(target=server.run, args=[[listener]])
-        addresses.append(address_of(listener) + "/")
-        thread.start()
-        stack.callback(thread.join)
-        stack.callback(setattr, server, "should_exit", True)
-        wait_for(lambda: server.started, what="the server")
-        # The browser's zone is not the plant's, so that a time in the wrong one shows.
-        page = stack.enter_context(
-            browser.new_context(base_url=addresses[0], timezone_id="Asia/Tokyo", **options)
-        ).new_page()
-        page.set_default_timeout(PATIENCE_MS)
-        page.complaints = complaints
-        page.on("console", lambda message: complaints.append(message.text) if message.type == "error" else None)
-        page.on("pageerror", lambda error: complaints.append(str(error)))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto("/")
-        page.keyboard.type(name)
-        page.get_by_label("Password").fill(PASSWORD)
-        page.get_by_label("This is a wall display").set_checked(wall)
-        page.get_by_role("button", name="Sign in").click()
-        page.wait_for_url("/wall" if wall else "/")
-        return page
-
-    with ExitStack() as stack:
-        yield start
-    assert not complaints
-    assert requests and not [url for url in requests if not url.startswith((*addresses, "data:"))]
+from tests.support.processes import wait_for
+from tests.support.sites import settle
+from tests.web.devices import far_collector, plant_with_devices, token_of
+from tests.web.support import MARKUP, NOW, case_site, hourly
 
 
 def go_to(page, name):

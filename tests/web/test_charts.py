@@ -3,9 +3,10 @@
 import pytest
 
 from cogenledger.jobs.catch_up import catch_up
+from cogenledger.metering.time import HOUR_US
 from cogenledger.services.charts import MOST_MARKS, MOST_POINTS, meter_chart
 from tests.support.plants import add, us
-from tests.web.support import HOUR_US, NOW, hourly
+from tests.web.support import NOW, hourly
 
 END = us(NOW)
 

@@ -7,6 +7,7 @@ import pytest
 
 from cogenledger.errors import UserError
 from cogenledger.jobs.catch_up import catch_up
+from cogenledger.metering.time import HOUR_US
 from cogenledger.services.alerts import list_alerts, list_silences
 from cogenledger.services.meters import meter_status
 from cogenledger.services.plausibility import reading_warnings
@@ -14,7 +15,8 @@ from cogenledger.services.seals import list_seals
 from cogenledger.store.records import list_records
 from cogenledger.web.typed_numbers import parse_number
 from tests.support.plants import CASES, add, load_case, note, us
-from tests.web.support import HOUR_US, MARKUP, NOW, audited, hourly, settle, signed_in
+from tests.support.sites import audited, settle
+from tests.web.support import MARKUP, NOW, hourly, signed_in
 
 BEFORE = "2025-03-10T08:00+01:00"
 

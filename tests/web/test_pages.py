@@ -1,43 +1,21 @@
 """What the pages say, for each kind of plant, full and empty."""
 
 import csv
-import re
 from datetime import date
-from urllib.parse import parse_qsl, urlsplit
 from zoneinfo import ZoneInfo
 
 import pytest
 
 from cogenledger import formats
+from cogenledger.metering.time import HOUR_US
 from cogenledger.services import live
 from cogenledger.services.completeness import recent_shares
 from cogenledger.services.gaps import completeness
 from cogenledger.services.meters import meter_statuses
 from cogenledger.store.database import OUTAGES
 from tests.support.plants import CASES, add, expected, tally, us
-from tests.web.support import CASE_ENDS, HOUR_US, MARKUP, NOW, Page, case_site, hourly, settle, signed_in
-
-
-def crawl(person):
-    """Follow one link of every shape, from the overview on. Gives the pages by address."""
-    pages, seen, waiting = {}, set(), ["/"]
-    while waiting:
-        url = urlsplit(link := waiting.pop().partition("#")[0])
-        query = [(key, value if key in ("view", "by", "table", "show") else "") for key, value in parse_qsl(url.query)]
-        path = re.sub(r"^/(meters|steam)/[^/]+", r"/\1/x", url.path) if query else url.path
-        # Links that differ only in their period, or in what they fill a form with, have one shape.
-        query = [each for each in query if each[0] not in ("from", "to", "year", "meter")]
-        if not link or link.startswith(("/docs", "/manual")) or (shape := (path, frozenset(query))) in seen:
-            continue
-        seen.add(shape)
-        answer = person.client.get(link)
-        assert answer.status_code == 200, link
-        if answer.headers["content-type"].startswith("text/html"):
-            pages[link] = page = Page(answer)
-            assert len(page.ids) == len(set(page.ids)) and "planted" not in page.ids, link
-            assert not re.search(r"\b(None|nan|inf|Undefined)\b(?! stated)", page.text), link
-            waiting += page.links
-    return pages
+from tests.support.sites import settle
+from tests.web.support import CASE_ENDS, MARKUP, NOW, case_site, crawl, hourly, signed_in
 
 
 @pytest.mark.parametrize("name", CASE_ENDS)

@@ -1,29 +1,16 @@
 """An admin probes a source through its collector's heartbeats, while that collector goes on reading."""
 
-import threading
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing
 
-import pytest
-import uvicorn
-
-from cogenledger.cli.serve import address_of, listen
-from cogenledger.plant.loader import load_plant
-from cogenledger.plant.sources import collector_plan
-from cogenledger.server.app import create_app
-from cogenledger_collectors import collector as collector_module
-from cogenledger_collectors.collector import Collector
-from cogenledger_collectors.registry import registering
-from cogenledger_collectors.service import Service
-from cogenledger_collectors.spool import Spool
-from tests.collectors import toy_protocol
 from tests.collectors.mbus_slave import Line, Meter, energy_kwh
-from tests.collectors.mocks import Gateway, Mosquitto, words, write_plant
+from tests.collectors.mocks import Mosquitto, write_plant
 from tests.collectors.opcua_server import Plc
 from tests.collectors.sparkplug_node import CountingNode
 from tests.support.processes import wait_for
-from tests.web.support import MARKUP, audited, signed_in
+from tests.support.sites import audited
+from tests.web.devices import far_collector, plant_with_devices, token_of
+from tests.web.support import MARKUP, signed_in
 
-WATER = {"kind": "gauge", "unit": "degC", "interval": "0.5 s", "range": [0, 200]}
 FAR = """
 name: Test
 timezone: UTC
@@ -32,53 +19,6 @@ meters:
 sources:
   town: {url: "mqtt://me:hunter2@127.0.0.1:1", collector: far, points: {heat: {topic: t}}}
 """
-
-
-@contextmanager
-def far_collector(site, token, plant_file, folder):
-    """It has a plant file of its own, and reaches the service only over HTTP."""
-    with ExitStack() as stack, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(collector_module, "HEARTBEAT_S", 0.1)
-        listener = stack.enter_context(listen("127.0.0.1", 0))
-        server = uvicorn.Server(uvicorn.Config(create_app(site), log_config=None, ws="none"))
-        thread = threading.Thread(target=server.run, args=[[listener]])
-        service = stack.enter_context(closing(Service(address_of(listener), token)))
-        thread.start()
-        stack.callback(thread.join)
-        stack.callback(setattr, server, "should_exit", True)
-        wait_for(lambda: server.started)
-        with closing(Spool(folder)) as spool, Collector("far", spool, service, "identity") as collector:
-            collector.follow(collector_plan(load_plant(plant_file), "far"))
-            yield collector
-
-
-@contextmanager
-def plant_with_devices(folder):
-    """A serial line, which only one program can open, a broker, and a protocol that the service knows nothing of."""
-    with (
-        Gateway({1: words(0, "41BA 87F2"), 2: words(10, "077A 429B 0000")}, "modbus-rtu") as gateway,
-        Mosquitto(folder) as broker,
-        registering(toy_protocol.PROTOCOL),
-    ):
-        (folder / "power").write_text("1.5")
-        tags = [{"id": "gas", "v": 500, "q": True}, {"id": MARKUP + "\0\ud800", "v": 9, "q": True}]
-        broker.publish("plc", {"values": tags}, retain=True)
-        devices = [
-            {"id": 1, "points": {"supply": {"address": 0, "type": "float32"}}},
-            {"id": 2, "points": {"back": {"address": 10, "type": "float32"}}},
-        ]
-        gas = {"topic": "plc", "each": "values", "where": {"id": "gas"}, "good_if": {"q": True}, "value": "v"}
-        sources = {
-            "line": {"url": gateway.url, "devices": devices},
-            "broker": {"url": broker.url, "points": {"gas": gas}},
-            "files": {"url": f"toy://{folder}", "points": {"power": {"file": "power"}}},
-        }
-        sources = {name: source | {"collector": "far"} for name, source in sources.items()}
-        yield write_plant(folder, sources, {"supply": WATER, "back": WATER, "gas": "kW", "power": "kW"}), broker
-
-
-def token_of(client):
-    return client.headers["Authorization"].removeprefix("Bearer ")
 
 
 def test_each_protocol_is_probed_by_its_running_collector(tmp_path, make_site, make_client):

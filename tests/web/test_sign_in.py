@@ -3,14 +3,16 @@
 import re
 
 from fastapi.testclient import TestClient
-from typer.testing import CliRunner
 
 from cogenledger.cli import users as users_command
+from cogenledger.metering.time import HOUR_US
 from cogenledger.server.app import create_app
 from cogenledger.store import users
+from tests.support.commands import command
 from tests.support.plants import us
 from tests.support.processes import run, site_options
-from tests.web.support import HOUR_US, NOW, PASSWORD, Person, add_user, audited, signed_in
+from tests.support.sites import audited
+from tests.web.support import NOW, PASSWORD, Person, add_user, signed_in
 
 
 def move_clock(site, hours):
@@ -23,9 +25,7 @@ def test_the_first_admin_comes_from_the_command_line(site):
     assert "cogenledger user create NAME --role admin" in page.text and "password" not in page.fields
 
     def user(*arguments, typed=None):
-        done = CliRunner().invoke(users_command.app, ["user", *arguments, *map(str, site_options(site))], input=typed)
-        assert done.exit_code == 0, done.output
-        return done.output
+        return command("user", *arguments, *site_options(site), app=users_command.app, input=typed)
 
     run("user", "create", "Ann", "--role", "admin", *site_options(site), input=f"{PASSWORD}\n")
     assert person.sign_in("ann", next="/meters").path == "/meters"
