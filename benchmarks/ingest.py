@@ -1,25 +1,24 @@
 """Durable ingest over HTTP, in batches of 5,000, beside one binary COPY of the same rows into the same table."""
 
+import statistics
 from datetime import date
 
 import numpy as np
 
 from benchmarks.influx import InfluxDB
 from benchmarks.peers import lines, start_peers
-from benchmarks.plant import plant_text, readings
+from benchmarks.plant import meters, plant_text, readings
 from benchmarks.rig import Rig, batch_body, report, seconds, table_columns
 from benchmarks.victoria import VictoriaMetrics
-from cogenledger.metering.time import SECOND_US
+from cogenledger.metering.time import SECOND_US, Floats, Ints
 from cogenledger.store.sql import copy_columns
 from tests.support.plants import us
 
-METERS, POLLS = 50, 30_000
+METERS, POLLS, ROUNDS = 50, 30_000, 5
 START = us("2025-01-01T00:00Z")
 
 
-def run(rig: Rig) -> None:
-    text, count = plant_text(METERS, 60, date(2025, 1, 1), 1), METERS * POLLS
-    batches = list(readings(METERS, 60, START, POLLS, 5000 // METERS))
+def _copy_s(rig: Rig, text: str, batches: list[tuple[Ints, Floats]]) -> float:
     with rig.site(text) as site:
         columns = table_columns(site, *(np.concatenate(parts) for parts in zip(*batches, strict=True)))
 
@@ -27,13 +26,26 @@ def run(rig: Rig) -> None:
             with site.engine.begin() as connection:
                 copy_columns(connection, "readings", columns)
 
-        copy_rate = count / seconds(copy)
+        return seconds(copy)
+
+
+def _http_s(rig: Rig, text: str, batches: list[tuple[Ints, Floats]]) -> float:
     with rig.site(text) as site, rig.service(site, "collector") as (client, _):
         bodies, accepted = [batch_body(site, *batch) for batch in batches], []
-        rate = count / seconds(lambda: accepted.extend(client.json("/api/v1/readings", b)["accepted"] for b in bodies))
-        assert sum(accepted) == count
+        took_s = seconds(lambda: accepted.extend(client.json("/api/v1/readings", b)["accepted"] for b in bodies))
+        assert sum(accepted) == METERS * POLLS
+        return took_s
+
+
+def run(rig: Rig) -> None:
+    text, count = plant_text(METERS, 60, date(2025, 1, 1), 1), METERS * POLLS
+    batches = list(readings(METERS, 60, START, POLLS, 5000 // METERS))
+    # They take turns, each time on a new database, since a machine's speed can change from one minute to the next.
+    rounds = [(_copy_s(rig, text, batches), _http_s(rig, text, batches)) for _ in range(ROUNDS)]
+    copy_rate, rate = (count / statistics.median(times) for times in zip(*rounds, strict=True))
+    print("Each round's ratio:", ", ".join(f"{copy_s / http_s:.2f}" for copy_s, http_s in rounds))
     report("HTTP ingest", f"{rate:,.0f} readings/s", f"binary COPY {copy_rate:,.0f}/s", rate / copy_rate, least=0.5)
-    bodies = [lines(site.plant.meters, *batch) for batch in batches]
+    bodies = [lines(meters(METERS), *batch) for batch in batches]
     for peer in start_peers(rig, InfluxDB, VictoriaMetrics):
         theirs = count / seconds(lambda peer=peer: [peer.write(body) for body in bodies])
         peer.require_all(count, START, START + POLLS * 60 * SECOND_US)

@@ -1,5 +1,6 @@
 """Ten times the readings, and ten times the meters: the time from the first batch to a tally that holds the last."""
 
+import statistics
 from datetime import date
 
 from benchmarks.plant import plant_text, readings
@@ -25,7 +26,8 @@ def _measure(rig: Rig, meters: int, interval_s: int) -> tuple[float, float]:
 
 
 def run(rig: Rig) -> None:
-    usual_s, _ = _measure(rig, 50, 60)
+    # The short run varies the most.
+    usual_s = statistics.median(_measure(rig, 50, 60)[0] for _ in range(3))
     for what, meters, interval_s in (("Ten times the readings", 50, 6), ("Ten times the meters", 500, 60)):
         took_s, memory_mb = _measure(rig, meters, interval_s)
         report(what, f"{took_s:.1f} s", f"a week of 50 meters at 1 min {usual_s:.1f} s", took_s / usual_s, most=12)

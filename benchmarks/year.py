@@ -8,7 +8,7 @@ from datetime import date
 
 from benchmarks.plant import plant_text, readings
 from benchmarks.queries import compare_with_peers, time_queries
-from benchmarks.rig import Client, Rig, fill, peak_mb, report, seconds
+from benchmarks.rig import Client, Rig, fill, peak_mb, report, seconds, wait_until_idle
 from benchmarks.tally import time_tally
 from cogenledger.jobs.site import Site
 from cogenledger.metering.time import HOUR_US, SECOND_US, Floats, Ints, from_us
@@ -35,6 +35,8 @@ def run(rig: Rig) -> None:
         print(f"{METERS * rig.days * 1440:,} readings")
         with rig.service(site, "operator") as (client, process):
             rebuild_s = _rebuild(site, client)
+            # After a rebuild, the sums of the performance figures are computed anew.
+            wait_until_idle(process)
             _late_reading(client, rebuild_s)
             time_tally(client, "A year's tally", "2025-01-01", "2025-12-31")
             paths = [f"/api/v1/meters/{name}/aggregates?period=month" for name in site.plant.meters]

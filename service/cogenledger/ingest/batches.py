@@ -58,39 +58,42 @@ class CheckedBatch:
 
     meter_ids: Ints
     times_us: Ints
-    values: list[float]
+    values: Floats
     rejected: list[Rejection]
 
 
-def named_meters(readings: list[Any]) -> set[str]:
-    """The names that some readings give, whatever else is wrong with them."""
-    try:
-        names = set(map(_METER, readings))
-    except (KeyError, TypeError):
-        names = {each["meter"] for each in readings if type(each) is dict and type(each.get("meter")) is str}
-    return {name for name in names if type(name) is str}
+class _Instants(dict[str, int]):
+    """The instant of each time in a batch. Many readings share one, and it is parsed only once."""
+
+    def __init__(self, now_us: int) -> None:
+        self._now_us = now_us
+
+    def __missing__(self, text: str) -> int:
+        self[text] = time_us = _instant_us(text, self._now_us)
+        return time_us
 
 
 def check_batch(readings: list[Any], ids: Mapping[str, int], now_us: int) -> CheckedBatch:
     """Check `{"meter", "time", "value"}` objects. `ids` has the meters that may be named."""
+    instants = _Instants(now_us)
     with suppress(KeyError, TypeError, ValueError, OverflowError):
         # Nearly every batch is in order as a whole, and that is three times quicker to see by columns.
-        texts, values = list(map(_TIME, readings)), list(map(_VALUE, readings))
-        instants = {text: _instant_us(text, now_us) for text in set(texts)}
-        meter_ids = np.fromiter(map(ids.__getitem__, map(_METER, readings)), np.int64, len(readings))
-        if set(map(type, values)) <= {float, int} and (np.abs(np.array(values, np.float64)) < LARGEST_VALUE).all():
-            return CheckedBatch(meter_ids, np.fromiter(map(instants.get, texts), np.int64, len(texts)), values, [])
-    return _check_one_by_one(readings, ids, now_us)
+        count, numbers = len(readings), list(map(_VALUE, readings))
+        meter_ids = np.fromiter(map(ids.__getitem__, map(_METER, readings)), np.int64, count)
+        times_us = np.fromiter(map(instants.__getitem__, map(_TIME, readings)), np.int64, count)
+        if set(map(type, numbers)) <= {float, int}:
+            values = np.fromiter(numbers, np.float64, count)
+            if (np.abs(values) < LARGEST_VALUE).all():
+                return CheckedBatch(meter_ids, times_us, values, [])
+    return _check_one_by_one(readings, ids, instants)
 
 
-def _check_one_by_one(readings: list[Any], ids: Mapping[str, int], now_us: int) -> CheckedBatch:
-    instants: dict[str, int] = {}
+def _check_one_by_one(readings: list[Any], ids: Mapping[str, int], instants: _Instants) -> CheckedBatch:
     rows, values, rejected = [], [], []
     for index, reading in enumerate(readings):
         try:
             meter_id, text, value = ids[reading["meter"]], reading["time"], reading["value"]
-            if (time_us := instants.get(text)) is None:
-                time_us = instants[text] = _instant_us(text, now_us)
+            time_us = instants[text]
             if type(value) not in (float, int) or not abs(value) <= LARGEST_VALUE:
                 raise ValueError(_value_problem(value))
         except ValueError as error:
@@ -101,7 +104,7 @@ def _check_one_by_one(readings: list[Any], ids: Mapping[str, int], now_us: int) 
             rows.append((meter_id, time_us))
             values.append(value)
     meter_ids, times_us = np.array(rows, dtype=np.int64).reshape(-1, 2).T
-    return CheckedBatch(meter_ids, times_us, values, rejected)
+    return CheckedBatch(meter_ids, times_us, np.array(values, np.float64), rejected)
 
 
 def store_columns(site: Site, columns: Mapping[str, tuple[Ints, Floats]], import_id: int = 0) -> Stored:

@@ -69,7 +69,7 @@ def _add(site: Site, connection: Connection, name: str | None, kind: Kind, data:
 
 def recorded_before(connection: Connection, name: str | None, kind: Kind, data: dict[str, Any]) -> Record | None:
     """The record in force that says the same, if there is one. One that contradicts the new one is an error."""
-    others = [each for each in records.list_records(connection, name, kind.name) if each.withdrawn_at is None]
+    others = records.list_in_force(connection, name, kind.name)
     if same := next((each for each in others if each.data == data), None):
         return same
     for other in others:

@@ -4,7 +4,6 @@ They are too slow for a request, and no tally needs them. So they have a job of 
 the ledger's days to see what has changed. The roll-up does nothing for them, and never waits for them.
 """
 
-import threading
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,13 +28,11 @@ from cogenledger.store import forecast, ledger_history, rollups
 from cogenledger.store import meter_effects as stored_effects
 from cogenledger.store.ledger import load_state
 from cogenledger.store.ledger_findings import load_findings
-from cogenledger.store.locks import Lock, holding
+from cogenledger.store.locks import Lock, holding_for_snapshots
 from cogenledger.store.records import records_in_force
 
 #: Today's readings reach the meters' effects within this time.
 _LONGEST_LAG_US = HOUR_US
-#: Threads wait their turn here, and not each on a connection of the pool.
-_turn = threading.Lock()
 
 
 def made_by(in_force: PlantVersion) -> str:
@@ -57,14 +54,12 @@ class _Ledger:
 @contextmanager
 def _locked_ledger(site: Site) -> Iterator[_Ledger | None]:
     """The ledger at one moment, or None while it is not that of the plant in force."""
-    with _turn, holding(site.engine, Lock.AFTER_LEDGER) as connection:
-        connection.execution_options(isolation_level="REPEATABLE READ")
-        with connection.begin():
-            state, in_force = load_state(connection), site.follow(connection)
-            if state and state.plant_version == in_force.version and in_force.plant.methodology:
-                yield _Ledger(connection, in_force, state.cutoff.as_of_us)
-            else:
-                yield None
+    with holding_for_snapshots(site.engine, Lock.AFTER_LEDGER, site.forecasting) as connection, connection.begin():
+        state, in_force = load_state(connection), site.follow(connection)
+        if state and state.plant_version == in_force.version and in_force.plant.methodology:
+            yield _Ledger(connection, in_force, state.cutoff.as_of_us)
+        else:
+            yield None
 
 
 def update_forecast(site: Site) -> None:

@@ -9,7 +9,7 @@ from cogenledger.jobs.rollup import FollowedMeters, IncrementalRollUp
 from cogenledger.jobs.site import Site
 from cogenledger.store import dirty
 from cogenledger.store.forecast import drop_forecast
-from cogenledger.store.locks import Lock, holding
+from cogenledger.store.locks import Lock, holding_for_snapshots
 from cogenledger.store.meter_effects import drop_effects
 from cogenledger.store.shrinking import free_replaced_hours
 from cogenledger.store.sql import commit_without_waiting
@@ -21,9 +21,8 @@ _updaters: WeakKeyDictionary[Site, LedgerUpdater] = WeakKeyDictionary()
 
 def catch_up(site: Site, progress: Progress | None = None) -> None:
     """On return, everything that was committed before the call is in the figures."""
-    with site.catching_up, holding(site.engine, Lock.CATCH_UP) as connection:
+    with holding_for_snapshots(site.engine, Lock.CATCH_UP, site.catching_up) as connection:
         now_us = site.now_us()
-        connection.execution_options(isolation_level="REPEATABLE READ")
         with connection.begin():
             in_force = site.follow(connection)
             names = {in_force.meter_ids[name]: name for name in in_force.plant.meters}

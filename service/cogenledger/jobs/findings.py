@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from cogenledger.jobs.site import PlantVersion
 from cogenledger.jobs.year_summaries import StoredSummaries
-from cogenledger.metering.records import Records
 from cogenledger.metering.series import Series
 from cogenledger.metering.spans import Span
 from cogenledger.metering.time import day_end_us
@@ -20,12 +20,14 @@ from cogenledger.quality.years import summarise_year
 from cogenledger.reports.chain import sealed_periods
 from cogenledger.reports.stored_evidence import load_conflicts, load_seals
 from cogenledger.store import ledger_findings, rollups
-from cogenledger.store.records import list_records
+from cogenledger.store.records import Record, by_meter
 
 
-def discard_all(calculated: dict[tuple[date, date], Calculation]) -> None:
-    while calculated:
-        calculated.popitem()[1].discard()
+class YearCalculation(NamedTuple):
+    """A calculation of the ledger, and its first and last day."""
+
+    days: tuple[date, date]
+    calculation: Calculation
 
 
 class FindingsUpdater:
@@ -43,19 +45,18 @@ class FindingsUpdater:
         in_force: PlantVersion,
         as_of_us: int,
         marks: Sequence[Span],
-        records: Mapping[str, Records],
+        in_force_records: list[Record],
         hours_in_memory: Callable[[date], Mapping[str, Series]],
-        calculated: dict[tuple[date, date], Calculation],
+        latest: YearCalculation | None,
     ) -> None:
         """`marks` are what has changed. `hours_in_memory` gives what the ledger has loaded of a year, by its first day.
 
-        `calculated` has the ledger's latest calculation, by its first and last day. It is taken out of there.
+        The ledger's `latest` calculation may be used, and may be discarded afterwards.
         Only days that are over are checked, so the readings of today cost nothing here.
         """
-        plant = in_force.plant
+        plant, records = in_force.plant, by_meter(in_force_records)
         last = last_checked_day(plant, as_of_us)
         state, end_us = ledger_findings.FindingsState(last, CHECKS_VERSION), day_end_us(last, plant.zone)
-        in_force_records = [each for each in list_records(connection) if each.withdrawn_at is None] if marks else []
         # An invoice or a supplied total that reaches past the checked days makes later readings count too.
         reach = Evidence(plant, in_force_records)
         meters = [name for name in plant.roles if records[name].corrections]
@@ -70,7 +71,7 @@ class FindingsUpdater:
             return
         evidence = Evidence(
             plant,
-            [each for each in list_records(connection) if each.withdrawn_at is None],
+            in_force_records,
             load_conflicts(connection, plant, last),
             sealed_periods(load_seals(connection), plant.period.number),
         )
@@ -93,9 +94,10 @@ class FindingsUpdater:
                     series[name] = rollups.load_series(connection, meter_id, span.start_us, span.end_us, records[name])
                 if plant.meters[name].kind == "counter":
                     silences[name] = rollups.load_spans(connection, meter_id, ["bridged"], span.start_us, span.end_us)
-            if year not in calculated:
-                discard_all(calculated)
-            summaries[year] = summarise_year(evidence, *year, series, silences, calculated.pop(year, None))
+            if latest and latest.days != year:
+                latest.calculation.discard()
+                latest = None
+            summaries[year] = summarise_year(evidence, *year, series, silences, latest.calculation if latest else None)
         # A year that has just changed may well change again, so it is stored by a later pass.
         stored.keep_only([summaries[year] for year in unchanged if year[1] < last])
         self._summaries = dict(sorted(summaries.items()))

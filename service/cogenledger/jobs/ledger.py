@@ -6,19 +6,18 @@ from datetime import date
 
 from sqlalchemy import Connection
 
-from cogenledger.jobs.findings import FindingsUpdater, discard_all
+from cogenledger.jobs.findings import FindingsUpdater, YearCalculation
 from cogenledger.jobs.site import PlantVersion
 from cogenledger.metering.records import Records
 from cogenledger.metering.series import Series
 from cogenledger.metering.spans import Span, clipped, merged
 from cogenledger.metering.time import from_us
 from cogenledger.methodologies import ledger
-from cogenledger.methodologies.calculation import Calculation
 from cogenledger.methodologies.cutoff import data_cutoff
 from cogenledger.store import dirty, rollups
 from cogenledger.store import ledger as stored
 from cogenledger.store.ledger_findings import replace_findings
-from cogenledger.store.records import records_in_force
+from cogenledger.store.records import by_meter, list_in_force
 
 #: Meter-years of hours that stay in memory, at about 0.2 MB each. The latest year always does.
 _REMEMBERED_METER_YEARS = 200
@@ -79,7 +78,8 @@ class LedgerUpdater:
         marks: list[Span],
         before: stored.LedgerStatus | None,
     ) -> stored.LedgerStatus:
-        plant, records = in_force.plant, records_in_force(connection)
+        plant, in_force_records = in_force.plant, list_in_force(connection)
+        records = by_meter(in_force_records)
         cutoff = data_cutoff(plant, rollups.measured_until(connection), records, now_us)
         written = marks
         if before and before.cutoff.as_of_us != cutoff.as_of_us:
@@ -89,13 +89,14 @@ class LedgerUpdater:
         if marks:
             stored.keep_only(connection, plant.first_day, last_day)
             self._years = {first: known for first, known in self._years.items() if first <= last_day}
-        calculated: dict[tuple[date, date], Calculation] = {}
+        latest: YearCalculation | None = None
         for first, last in ledger.years(plant, plant.first_day, last_day):
             ranges = {ledger.input_range(plant, first, last, each) for each in (Records(), *records.values())}
             if before and not any(m.start_us < end and m.end_us >= start for m in marks for start, end in ranges):
                 continue
             # A calculation is large, so only the last one is kept for the findings.
-            discard_all(calculated)
+            if latest:
+                latest.calculation.discard()
             known = self._years.pop(first, None)
             while self._years and (len(self._years) + 1) * len(plant.roles) > _REMEMBERED_METER_YEARS:
                 del self._years[min(self._years)]
@@ -105,12 +106,15 @@ class LedgerUpdater:
                 for part in clipped([mark], *ledger.input_range(plant, first, last, own)):
                     changed = rollups.load_series(connection, in_force.meter_ids[name], part.start_us, part.end_us, own)
                     series[name] = series[name].patched(changed, part.start_us, part.end_us)
-            calculated[first, last] = ledger.calculate(plant, first, last, series, cutoff.as_of_us)
-            year = ledger.year_from(calculated[first, last], first)
+            latest = YearCalculation((first, last), ledger.calculate(plant, first, last, series, cutoff.as_of_us))
+            year = ledger.year_from(latest.calculation, first)
             stored.save_year(connection, first, last, year, known.year if known else None)
             self._years[first] = _Remembered(series, year)
-        self._findings.update(connection, in_force, cutoff.as_of_us, written, records, self._hours_of_year, calculated)
-        discard_all(calculated)
+        self._findings.update(
+            connection, in_force, cutoff.as_of_us, written, in_force_records, self._hours_of_year, latest
+        )
+        if latest:
+            latest.calculation.discard()
         state = stored.LedgerStatus(in_force.version, before.pass_number + 1 if before else 1, from_us(now_us), cutoff)
         stored.save_state(connection, state)
         return state

@@ -24,7 +24,7 @@ from cogenledger.performance.sums import SUMS_VERSION, daily_sums, has_measureme
 from cogenledger.plant.values import add_months
 from cogenledger.store import performance as stored
 from cogenledger.store import rollups
-from cogenledger.store.locks import Lock, holding
+from cogenledger.store.locks import Lock, holding_for_snapshots
 from cogenledger.store.records import records_in_force
 
 #: A new reading marks some days before it too, as far back as the roll-up went.
@@ -45,9 +45,8 @@ def can_wait(site: Site, changed_from: datetime) -> bool:
 
 def update_performance(site: Site) -> None:
     """On return, the sums follow the plant, the records and the hours as they were before the call."""
-    with site.summing, holding(site.engine, Lock.PERFORMANCE) as connection:
+    with holding_for_snapshots(site.engine, Lock.PERFORMANCE, site.summing) as connection:
         began = time.monotonic()
-        connection.execution_options(isolation_level="REPEATABLE READ")
         with connection.begin():
             in_force, status = site.follow(connection), stored.load_status(connection)
             basis, marks = basis_of_sums(in_force, status), stored.take_marks(connection)

@@ -73,10 +73,8 @@ class Site:
         self.settings, self.engine, self.now_us = settings, engine, clock
         #: Why the plant file on disk is not the one in force, after an edit that was refused.
         self.plant_error: str | None = None
-        #: Threads wait their turn to catch up here, and not each on a connection of the pool.
-        self.catching_up = threading.Lock()
-        #: The same, for the sums of the performance figures.
-        self.summing = threading.Lock()
+        #: Where threads wait their turn to update the ledger, the performance sums, and the forecast and uncertainty.
+        self.catching_up, self.summing, self.forecasting = (threading.Lock() for _ in range(3))
         #: On the monotonic clock: when fresh figures were last asked for, and when the last update of the sums began.
         self.fresh_asked_at = self.summed_at = 0.0
         #: Set while the service shuts down; a long job should then raise `scheduler.StoppingError`.

@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from cogenledger.errors import ClockError
-from cogenledger.ingest.batches import UNKNOWN_METER, Rejection, check_batch, named_meters
+from cogenledger.ingest.batches import UNKNOWN_METER, CheckedBatch, Rejection, check_batch
 from cogenledger.jobs.clock import TOLERANCE_US
-from cogenledger.jobs.site import Site
+from cogenledger.jobs.site import PlantVersion, Site
 from cogenledger.metering.moments import IN_THE_FUTURE
 from cogenledger.metering.spans import FLAGS
 from cogenledger.metering.time import from_us, to_us
@@ -37,16 +37,17 @@ class Reading(BaseModel):
 
 def store_batch(site: Site, readings: list[Any], author: str | None = None) -> Receipt:
     """Check and store `{"meter", "time", "value"}` objects. With an `author`, the audit log notes what was added."""
-    named = named_meters(readings)
-    if not named <= site.plant.meters.keys():
-        # A collector may have seen an edit of the plant file a moment before this process.
-        site.sync()
     if site.clock_check.is_unset:
         raise ClockError("The service's clock is not set, so it takes no readings. Set it, and they can be sent again.")
-    in_force, now_us = site.in_force, site.now_us()
-    ids = {name: in_force.meter_ids[name] for name in named & in_force.plant.meters.keys()}
-    batch = check_batch(readings, ids, now_us)
-    for each in batch.rejected if named & in_force.plant.calculated_meters.keys() else ():
+    in_force = site.in_force
+    batch = _checked(in_force, readings, site.now_us())
+    if any(each.reason.startswith(UNKNOWN_METER) for each in batch.rejected):
+        # A collector may have seen an edit of the plant file a moment before this process.
+        site.sync()
+        if site.in_force.version != in_force.version:
+            in_force = site.in_force
+            batch = _checked(in_force, readings, site.now_us())
+    for each in batch.rejected:
         if (
             each.reason.startswith(UNKNOWN_METER)
             and (name := readings[each.index]["meter"]) in in_force.plant.calculated_meters
@@ -58,12 +59,18 @@ def store_batch(site: Site, readings: list[Any], author: str | None = None) -> R
         raise ClockError("The service's clock is behind the database server's. Set it, and they can be sent again.")
     times_us, values = batch.times_us, batch.values
     with site.engine.begin() as connection:
-        stored = add_readings(connection, batch.meter_ids, times_us, np.array(values, dtype=np.float64))
+        stored = add_readings(connection, batch.meter_ids, times_us, values)
         if author and (stored.accepted or stored.conflicts):
             span = {"first": from_us(times_us.min()).isoformat(), "last": from_us(times_us.max()).isoformat()}
-            detail = asdict(stored) | span | ({"value": values[0]} if len(values) == 1 else {})
-            audit.log(connection, author, "readings.add", audit.subject_of(sorted(ids)), **detail)
+            detail = asdict(stored) | span | ({"value": float(values[0])} if len(values) == 1 else {})
+            ids = set(np.unique(batch.meter_ids).tolist())
+            names = sorted(name for name, meter_id in in_force.meter_ids.items() if meter_id in ids)
+            audit.log(connection, author, "readings.add", audit.subject_of(names), **detail)
     return Receipt(**asdict(stored), rejected=batch.rejected)
+
+
+def _checked(in_force: PlantVersion, readings: list[Any], now_us: int) -> CheckedBatch:
+    return check_batch(readings, {name: in_force.meter_ids[name] for name in in_force.plant.meters}, now_us)
 
 
 def flagged_readings(

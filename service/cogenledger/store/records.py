@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -91,10 +92,19 @@ def get_record(connection: Connection, record_id: int) -> Record:
     return matches[0]
 
 
-def records_in_force(connection: Connection, meter: str | None = None) -> defaultdict[str, Records]:
+def list_in_force(connection: Connection, meter: str | None = None, kind: str | None = None) -> list[Record]:
+    """The records that are not withdrawn, in the order of their recording."""
+    return [each for each in list_records(connection, meter, kind) if each.withdrawn_at is None]
+
+
+def by_meter(records: Iterable[Record]) -> defaultdict[str, Records]:
     """Each meter's records as the calculation takes them."""
-    in_force = (each for each in list_records(connection, meter) if each.withdrawn_at is None)
-    return records_by_meter((each.meter, each.kind, each.data) for each in in_force)
+    return records_by_meter((each.meter, each.kind, each.data) for each in records)
+
+
+def records_in_force(connection: Connection, meter: str | None = None) -> defaultdict[str, Records]:
+    """`by_meter` for the records in force."""
+    return by_meter(list_in_force(connection, meter))
 
 
 def value_records(connection: Connection) -> list[tuple[int, str, dict[str, Any]]]:

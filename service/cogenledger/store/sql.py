@@ -93,13 +93,15 @@ def fetch_columns(
     """A query's columns, which must hold no NULL. `types` gives each one's NumPy type, or `time` for microseconds."""
     packed = ", ".join(f"array_send(array_agg({name}))" for name in types)
     row = driver(connection).execute(f"SELECT {packed} FROM ({query}) row", parameters, binary=True).fetchone()
-    result = []
-    for kind, data in zip(types.values(), row or (), strict=True):
-        dtype = np.dtype("i8" if kind == "time" else kind)
-        layout = [("size", ">i4"), ("value", dtype.newbyteorder(">").str)]
-        values = np.frombuffer(memoryview(data or b"")[_ARRAY_HEADER_BYTES:], dtype=layout)["value"].astype(dtype)
-        result.append(values + EPOCH_2000_US if kind == "time" else values)
-    return result
+    return [sent_array(data, kind) for kind, data in zip(types.values(), row or (), strict=True)]
+
+
+def sent_array(data: bytes | None, kind: str) -> NDArray[Any]:
+    """The values in a result of `array_send`, which is far quicker to read than an array's text."""
+    dtype = np.dtype("i8" if kind == "time" else kind)
+    layout = [("size", ">i4"), ("value", dtype.newbyteorder(">").str)]
+    values = np.frombuffer(memoryview(data or b"")[_ARRAY_HEADER_BYTES:], dtype=layout)["value"].astype(dtype)
+    return values + EPOCH_2000_US if kind == "time" else values
 
 
 def array_text(values: NDArray[Any]) -> str:
