@@ -1,6 +1,5 @@
 """Durable ingest over HTTP, in batches of 5,000, beside one binary COPY of the same rows into the same table."""
 
-import statistics
 from datetime import date
 
 import numpy as np
@@ -42,8 +41,10 @@ def run(rig: Rig) -> None:
     batches = list(readings(METERS, 60, START, POLLS, 5000 // METERS))
     # They take turns, each time on a new database, since a machine's speed can change from one minute to the next.
     rounds = [(_copy_s(rig, text, batches), _http_s(rig, text, batches)) for _ in range(ROUNDS)]
-    copy_rate, rate = (count / statistics.median(times) for times in zip(*rounds, strict=True))
-    print("Each round's ratio:", ", ".join(f"{copy_s / http_s:.2f}" for copy_s, http_s in rounds))
+    copy_rate, rate = (count / took_s for took_s in sorted(rounds, key=lambda each: each[0] / each[1])[ROUNDS // 2])
+    print(
+        "The middle round counts. Each round's ratio:", ", ".join(f"{copy_s / http_s:.2f}" for copy_s, http_s in rounds)
+    )
     report("HTTP ingest", f"{rate:,.0f} readings/s", f"binary COPY {copy_rate:,.0f}/s", rate / copy_rate, least=0.5)
     bodies = [lines(meters(METERS), *batch) for batch in batches]
     for peer in start_peers(rig, InfluxDB, VictoriaMetrics):
