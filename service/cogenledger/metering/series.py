@@ -1,9 +1,12 @@
 """A meter's hours, laid on a calendar."""
 
+import zlib
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
+from weakref import WeakValueDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cogenledger.metering.hours import Hours
 from cogenledger.metering.records import Records
@@ -13,6 +16,17 @@ from cogenledger.plant.meters import Meter
 
 #: The kinds of span, besides the measured time, that the tally needs.
 NOTED = (BRIDGED, DISPUTED)
+_in_use: WeakValueDictionary[tuple[str, int], NDArray[Any]] = WeakValueDictionary()
+
+
+def shared(column: NDArray[Any]) -> NDArray[Any]:
+    """An equal array that is already in use, or else this one, which becomes read-only.
+
+    Most meters of a plant have the same hours and the same gaps, and those are two thirds of a series' memory.
+    """
+    column.flags.writeable = False
+    known = _in_use.setdefault((column.dtype.char, zlib.crc32(column.data)), column)
+    return known if known is column or np.array_equal(known, column) else column
 
 
 def seconds_within(spans: list[Span], edges_us: Ints) -> Floats:
@@ -58,7 +72,7 @@ class Series:
             )
             for old, new in ((self.measured, part.measured), (self.noted, part.noted))
         )
-        return Series(starts_us, values, measured_s, measured, self.records, noted)
+        return Series(shared(starts_us), values, shared(measured_s), measured, self.records, noted)
 
     def _on(self, days: Calendar, column: Floats, missing: float) -> Floats:
         first, last = np.searchsorted(self.starts_us, days.hour_edges[[0, -1]])

@@ -24,7 +24,7 @@ from sqlalchemy import (
 
 from cogenledger.metering.hours import Hours
 from cogenledger.metering.records import Records
-from cogenledger.metering.series import NOTED, Series
+from cogenledger.metering.series import NOTED, Series, shared
 from cogenledger.metering.spans import DISPUTED, EVENTS, FLAGS, MEASURED, UNSETTLED, Span, clipped, merged
 from cogenledger.metering.time import (
     MAX_TIME_US,
@@ -213,7 +213,7 @@ def load_series(connection: Connection, meter_id: int, start_us: int, end_us: in
     starts, values, measured_s = (column[order] for column in columns)
     spans = load_spans(connection, meter_id, [MEASURED, *NOTED], start_us, end_us)
     measured, noted = ([each for each in spans if each.kind in kinds] for kinds in ((MEASURED,), NOTED))
-    return Series(starts, values, measured_s, measured, records, noted)
+    return Series(shared(starts), values, shared(measured_s), measured, records, noted)
 
 
 def load_aggregates(

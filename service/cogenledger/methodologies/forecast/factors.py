@@ -89,4 +89,5 @@ def daily_factors(plant: Plant, first: date, last: date, series: Mapping[str, Se
             factors.metered[key] = WhatIf(line.tonnes)(unadjusted) * DAY_US / SECOND_US / days.day_seconds
         else:
             factors.fixed[key] = calculation.daily(line.tonnes)
+    calculation.discard()
     return factors
