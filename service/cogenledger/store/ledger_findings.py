@@ -12,7 +12,7 @@ from cogenledger.store.tables import FINDINGS, FINDINGS_STATE, YEAR_SUMMARIES
 
 _LOAD_STATE = select(FINDINGS_STATE.c.checked_until, FINDINGS_STATE.c.checks_version)
 _LOAD = (
-    select(*FINDINGS.c["finding", "first_day", "last_day"], func.array_send(FINDINGS.c.held_back_t).label("t"))
+    select(*FINDINGS.c["finding", "first_day", "last_day"], func.array_send(FINDINGS.c.held_back_t).label("held"))
     .where(FINDINGS.c.first_day <= bindparam("last"), FINDINGS.c.last_day >= bindparam("first"))
     .order_by(FINDINGS.c.first_day, FINDINGS.c.id)
 )
@@ -32,7 +32,9 @@ def load_findings(connection: Connection, first: date = date.min, last: date = d
     """Those that touch some days, in the order of their start."""
     rows = connection.execute(_LOAD, {"first": first, "last": last})
     stored = (
-        DatedFinding(Finding.model_validate(row.finding), row.first_day, row.last_day, sent_array(row.t, "f8").tolist())
+        DatedFinding(
+            Finding.model_validate(row.finding), row.first_day, row.last_day, sent_array(row.held, "f8").tolist()
+        )
         for row in rows
     )
     return findings_in_period(stored, first, last)
