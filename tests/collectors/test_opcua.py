@@ -267,7 +267,9 @@ def test_browsing_gives_lines_that_can_be_pasted(tmp_path, plc):
     node = plc.set('FT "102": a;b', 3600.0)
     unit = ua.EUInformation(DisplayName=ua.LocalizedText("kg/h"))
     plc.call(plc.server.get_node(ua.NodeId(node[7:], 2)).add_property(2, "EngineeringUnits", unit))
+    plc.set("FT ${PASSWORD}", 1.0)
     offers = {each["name"]: each for each in probed(tmp_path, dcs(plc.url), "--browse")}
+    assert not offers["Boiler/FT ${PASSWORD}"]["lines"]
     assert offers["certificate"]["lines"] == f"server_certificate: {plc.fingerprint}"
     assert not any(name.startswith("Server") or "EngineeringUnits" in name for name in offers)
     pasted = {"url": plc.url, "points": YAML().load(offers['Boiler/FT "102": a;b']["lines"].replace("METER", "flow"))}

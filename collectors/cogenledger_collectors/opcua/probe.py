@@ -1,7 +1,6 @@
 """Reads each OPC UA point once, or lists a server's variables."""
 
 import asyncio
-import json
 import math
 import time
 from collections import deque
@@ -11,7 +10,7 @@ from pathlib import Path
 from asyncua import ua
 
 from cogenledger_collectors.errors import CollectorError
-from cogenledger_collectors.findings import Finding, Offer, ProbeOptions
+from cogenledger_collectors.findings import Finding, Offer, ProbeOptions, yaml_line
 from cogenledger_collectors.opcua.certificates import Certificates
 from cogenledger_collectors.opcua.plan import NodePoint, ServerPlan
 from cogenledger_collectors.opcua.samples import Sample
@@ -146,6 +145,5 @@ async def _offer(
     with suppress(NoReadingError):
         offer.value = number if math.isfinite(number := sample.number()) else None
     if offer.value is not None or sample.problem:  # a sensor that is out of order today may still be the one wanted
-        unit = f", unit: {json.dumps(offer.unit, ensure_ascii=False)}" if offer.unit else ""
-        offer.lines = f"METER: {{node: {json.dumps(offer.place, ensure_ascii=False)}{unit}}}"
+        offer.lines = yaml_line({"node": offer.place} | ({"unit": offer.unit} if offer.unit else {}))
     return offer
