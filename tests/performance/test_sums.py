@@ -217,7 +217,7 @@ def everything(site):
         return view.efficiency(), view.series("day"), view.load_curves()
 
 
-def test_the_sums_follow_every_change_as_a_rebuild_does(make_site):
+def test_the_sums_follow_every_change_as_a_rebuild_does(make_site, monkeypatch):
     site = feed(make_site(ENGINE, NOW), 96, "2025-01-30T00:00Z", gas=with_gap(10_000, slice(40, 60), 96))
     span = {"start": "2025-01-31T00:00Z", "end": "2025-02-02T00:00Z", "reason": "Test"}
 
@@ -247,6 +247,10 @@ def test_the_sums_follow_every_change_as_a_rebuild_does(make_site):
         assert fuel_mwh is None or after[0].facilities[0].fuel_mwh == pytest.approx(fuel_mwh)
         upgrade()
         assert (before := everything(site)) == after
+    # A large plant is summed one month at a time.
+    monkeypatch.setattr("cogenledger.jobs.performance._METER_MONTHS_AT_A_TIME", 1)
+    upgrade()
+    assert everything(site) == before
     with site.engine.begin() as connection:
         run(connection, "DELETE FROM performance_sums")
     rebuild(site)

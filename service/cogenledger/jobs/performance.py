@@ -29,6 +29,8 @@ from cogenledger.store.records import records_in_force
 
 #: A new reading marks some days before it too, as far back as the roll-up went.
 _LIVE_US = 7 * DAY_US
+#: This bounds the memory: a year of 50 meters, or a month of 500.
+_METER_MONTHS_AT_A_TIME = 600
 
 
 def basis_of_sums(in_force: PlantVersion, status: stored.Status) -> str:
@@ -75,7 +77,10 @@ class _SumsWriter:
             # A supplied total depends on all hours in its span, and a start on the hours next to it.
             spans = map(self._with_supplied, merged(marks))
             months = self._months(Span(each.start_us - HOUR_US, each.end_us + HOUR_US) for each in spans)
-        in_a_row = groupby(enumerate(sorted(months)), lambda each: (each[1].year, each[1].month - each[0]))
+        most = max(1, _METER_MONTHS_AT_A_TIME // max(1, len(self.meter_ids)))
+        in_a_row = groupby(
+            enumerate(sorted(months)), lambda each: (each[1].year, (each[1].month - 1) // most, each[1].month - each[0])
+        )
         for run in ([month for _, month in group] for _, group in in_a_row):
             first, last = run[0], add_months(run[-1], 1) - ONE_DAY
             rows = [] if with_data.isdisjoint(run) else list(self._rows(first, last))
