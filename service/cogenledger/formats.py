@@ -100,8 +100,17 @@ def duration(seconds: float | None) -> str:
     return f"{max(seconds, 0):.{0 if seconds >= 1 else 1}f}\N{NO-BREAK SPACE}s"
 
 
+def amount(value: float, unit: str) -> str:
+    """A quantity, for a message."""
+    return f"{value:,.0f} {unit}".strip() if 1e4 <= abs(value) < 1e15 else f"{value:.5g} {unit}".strip()
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def with_article(noun: str) -> str:
+    return f"{'an' if noun[0] in 'aeio' else 'a'} {noun}"
 
 
 def listed(names: Sequence[str], most: int = 10) -> str:

@@ -156,11 +156,6 @@ def listed(names: Sequence[str]) -> str:
     return formats.listed(names, _NAMES_SHOWN)
 
 
-def amount(value: float, unit: str) -> str:
-    """A quantity for a message."""
-    return f"{value:,.0f} {unit}".strip() if 1e4 <= abs(value) < 1e15 else f"{value:.5g} {unit}".strip()
-
-
 def sentence(text: str) -> str:
     """A text from another program, put on one line and ended with a full stop."""
     return " ".join(text.split())[:1000].rstrip(".") + "."

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from cogenledger.formats import amount
 from cogenledger.metering.time import Bools, Floats, Ints
 
 #: A doubt about fewer tonnes is rounding, and is not worth a person's time.
@@ -74,11 +75,6 @@ def net_tonnes(tonnes: Floats) -> Floats:
 def during(first: date, last: date) -> str:
     """Some days, for a message."""
     return f"on {first}" if first == last else f"from {first} to {last}"
-
-
-def amount(value: float, unit: str) -> str:
-    """A quantity, for a message."""
-    return f"{value:,.0f} {unit}".strip() if 1e4 <= abs(value) < 1e15 else f"{value:.5g} {unit}".strip()
 
 
 def estimated(value: float, unit: str) -> str:

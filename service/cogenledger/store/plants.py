@@ -11,6 +11,7 @@ from sqlalchemy import Connection, bindparam, func, literal, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from cogenledger.errors import ConflictError
+from cogenledger.formats import with_article
 from cogenledger.plant import document, units
 from cogenledger.plant.meters import Meter
 from cogenledger.plant.model import Plant
@@ -186,9 +187,9 @@ def _refuse_reinterpretation(plant: Plant, stored: dict[str, StoredMeter]) -> No
     plant.document.refuse(
         (
             ("meters", name),
-            f"has readings stored as a {was.kind} in {was.unit}; as a {meter.kind} in {meter.unit} they would mean "
-            "something else. Keep the kind and unit and convert new values with `scale`, or add a meter under a new "
-            "name. If the readings came from a mistaken import, withdraw it first",
+            f"has readings stored as {with_article(was.kind)} in {was.unit}; as {with_article(meter.kind)} in "
+            f"{meter.unit} they would mean something else. Keep the kind and unit and convert new values with "
+            "`scale`, or add a meter under a new name. If the readings came from a mistaken import, withdraw it first",
         )
         for name, meter in plant.meters.items()
         if (was := read.get(name)) and not _same_meaning(meter, was)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from cogenledger.alerts.checks.windows import spells, whole_days, window_sums
-from cogenledger.alerts.context import AlertCause, Event, RuleContext, amount
+from cogenledger.alerts.context import AlertCause, Event, RuleContext
+from cogenledger.formats import amount
 from cogenledger.metering.time import Calendar, Floats
 from cogenledger.methodologies.calculation import Calculation
 from cogenledger.plant.roles import Use

@@ -8,7 +8,8 @@ import numpy as np
 
 from cogenledger.alerts.checks.running import reference_meters
 from cogenledger.alerts.checks.windows import spells, whole_days, window_days
-from cogenledger.alerts.context import AlertCause, Event, RuleContext, about, amount
+from cogenledger.alerts.context import AlertCause, Event, RuleContext, about
+from cogenledger.formats import amount
 from cogenledger.metering.records import span_of
 from cogenledger.metering.time import Calendar, calendar_of, day_start_us, to_us
 from cogenledger.plant.alerts import CheckMeter

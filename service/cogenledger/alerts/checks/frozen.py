@@ -9,10 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from cogenledger.alerts.checks.running import running_hours
-from cogenledger.alerts.checks.windows import true_runs
-from cogenledger.alerts.context import AlertCause, Event, RuleContext, about, amount
+from cogenledger.alerts.context import AlertCause, Event, RuleContext, about
+from cogenledger.formats import amount
 from cogenledger.metering.spans import Span, merged
 from cogenledger.metering.time import HOUR_US, ONE_DAY, SECOND_US, calendar, local_day
+from cogenledger.quality.doubts import true_runs
 from cogenledger.store.meter_history import adjustment_days, hourly_extremes, unchanged_spans
 
 HABIT_DAYS, LIVELY, LEAST_HABIT = 28, 0.95, 3

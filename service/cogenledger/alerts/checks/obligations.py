@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from datetime import date
 
-from cogenledger.alerts.context import AlertCause, RuleContext, amount
+from cogenledger.alerts.context import AlertCause, RuleContext
+from cogenledger.formats import amount
 from cogenledger.methodologies.checks import plant_warnings
 from cogenledger.methodologies.methodology import LIMIT_PASSED
 from cogenledger.methodologies.registry import methodology_of

@@ -4,7 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-from cogenledger.alerts.context import AlertCause, Event, RuleContext, about, amount
+from cogenledger.alerts.context import AlertCause, Event, RuleContext, about
+from cogenledger.formats import amount
 from cogenledger.metering.records import span_of
 from cogenledger.metering.time import SECOND_US, hour_start_us, to_us
 from cogenledger.quality.checks.gauges import flow_meter

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cogenledger.alerts.checks.windows import true_runs
 from cogenledger.alerts.context import AlertCause, Event, RuleContext
 from cogenledger.metering import if97, steam
 from cogenledger.metering.series import seconds_within
 from cogenledger.metering.steam import TOLERANCE_K, ZERO_CELSIUS_K
 from cogenledger.metering.time import Bools, Calendar, Floats
 from cogenledger.plant.meters import SteamPoint
+from cogenledger.quality.doubts import true_runs
 
 #: Hours of flow in a row. Fewer are a line warming up or cooling down.
 LEAST_HOURS = 3

@@ -7,15 +7,11 @@ import numpy as np
 
 from cogenledger.alerts.context import Event, RuleContext
 from cogenledger.metering.series import seconds_within
-from cogenledger.metering.time import Bools, Calendar, Floats, Ints
+from cogenledger.metering.time import Bools, Calendar, Floats
 from cogenledger.plant.values import DAY_S
 from cogenledger.quality.checks.balance import WINDOW_DAYS
 from cogenledger.quality.comparisons import COMPLETE_SHARE
-
-
-def true_runs(mask: Bools) -> Ints:
-    """A row for each run of true values: its first index, and the one after its last."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+from cogenledger.quality.doubts import true_runs
 
 
 def whole_days(context: RuleContext, meters: Iterable[str], days: Calendar) -> Bools:

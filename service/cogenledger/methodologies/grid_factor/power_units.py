@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import date
 from math import fsum
 
+from cogenledger.formats import listed
+
 GJ_PER_MWH = 3.6
 
 
@@ -84,5 +86,4 @@ def latest(years: Years, count: int) -> Years:
 
 def names(units: Sequence[PowerUnit], most: int = 5) -> str:
     """Units as a message lists them."""
-    more = f" and {len(units) - most} more" if len(units) > most else ""
-    return ", ".join(repr(unit.name[:60]) for unit in units[:most]) + more
+    return listed([repr(unit.name[:60]) for unit in units], most)

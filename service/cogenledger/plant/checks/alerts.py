@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from cogenledger.formats import with_article
 from cogenledger.plant import units
 from cogenledger.plant.model import Plant
 from cogenledger.plant.names import dangling
@@ -33,7 +34,9 @@ def check_alerts(plant: Plant) -> Iterator[Problem]:
 def _incomparable(plant: Plant, name: str, other: str) -> str | None:
     meter, check = plant.all_meters[name], plant.all_meters[other]
     if (meter.kind == "gauge") != (check.kind == "gauge"):
-        return f"{name} is a {meter.kind} and {other} a {check.kind}, so they cannot be compared"
+        return (
+            f"{name} is {with_article(meter.kind)} and {other} {with_article(check.kind)}, so they cannot be compared"
+        )
     try:
         plant.conversion(check.total_unit, meter.total_unit)
     except units.UnitError:

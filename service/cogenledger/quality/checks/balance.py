@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from cogenledger.formats import amount
 from cogenledger.metering.time import Floats, ratio
 from cogenledger.plant.model import Plant
 from cogenledger.quality.blocks import Blocks
-from cogenledger.quality.doubts import Doubt, accounted_t, amount, during, joined_runs
+from cogenledger.quality.doubts import Doubt, accounted_t, during, joined_runs
 from cogenledger.quality.energy import has_known_energy
 
 #: Energy is added up over so many days at a time, so that heat stores and skewed clocks even out.

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cogenledger.formats import amount
 from cogenledger.metering.time import Bools, Floats, ratio
 from cogenledger.methodologies.explanation import figures_of
 from cogenledger.methodologies.figures import Figure, WhatIf
 from cogenledger.plant.values import Quantity
 from cogenledger.quality.checks.gauges import AT_THE_END
-from cogenledger.quality.doubts import Doubt, amount, during, joined_runs, true_runs
+from cogenledger.quality.doubts import Doubt, during, joined_runs, true_runs
 from cogenledger.quality.parameters.fuels import gauge_limits
 from cogenledger.quality.year_hours import YearHours
 

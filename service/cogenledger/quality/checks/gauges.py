@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cogenledger.formats import amount
 from cogenledger.metering.time import ratio
 from cogenledger.methodologies.calculation import HOUR_S
 from cogenledger.plant.model import Plant
-from cogenledger.quality.doubts import Doubt, amount, during, joined_runs
+from cogenledger.quality.doubts import Doubt, during, joined_runs
 from cogenledger.quality.pricing import gauge_effect_t
 from cogenledger.quality.year_hours import YearHours
 

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cogenledger.formats import amount
 from cogenledger.metering.time import SECOND_US
 from cogenledger.methodologies.calculation import HOUR_S
 from cogenledger.quality.comparisons import timing_allowance
 from cogenledger.quality.days import PeriodDays
-from cogenledger.quality.doubts import Doubt, amount, during
+from cogenledger.quality.doubts import Doubt, during
 from cogenledger.quality.evidence import Evidence
 
 

@@ -10,10 +10,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from cogenledger.formats import amount
 from cogenledger.metering.spans import Span
 from cogenledger.metering.time import DAY_US, HOUR_US, SECOND_US, Floats, day_end_us, ratio
 from cogenledger.quality.days import OUTPUTS, SUPPLIED, PeriodDays
-from cogenledger.quality.doubts import Doubt, amount, during, estimated
+from cogenledger.quality.doubts import Doubt, during, estimated
 from cogenledger.quality.evidence import Evidence
 
 #: A total is in doubt if it lies this far outside what the usual days give, on the side that raises the ER.

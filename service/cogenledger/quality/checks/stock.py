@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from cogenledger.formats import amount
 from cogenledger.metering.samples import NOISE
 from cogenledger.metering.time import Floats, day_end_us, day_start_us, from_us
 from cogenledger.methodologies.calculation import HOUR_S, Calculation
@@ -16,7 +17,7 @@ from cogenledger.plant.fuels import StockUse, basis_of
 from cogenledger.quality.answers import finding_id
 from cogenledger.quality.checks.balance import LIKELY_EFFICIENCY
 from cogenledger.quality.days import OUTPUTS, PeriodDays
-from cogenledger.quality.doubts import LEAST_T, Doubt, amount, during
+from cogenledger.quality.doubts import LEAST_T, Doubt, during
 from cogenledger.quality.findings import STOCK_SPLIT, DatedFinding, Finding
 
 #: Stock counts are rough, so the efficiency between two counts may be this much above the median of the earlier ones.
