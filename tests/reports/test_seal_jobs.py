@@ -38,7 +38,9 @@ def test_a_job_shows_its_progress_in_the_api_on_the_dashboard_and_to_the_command
         job = wait_for(lambda: (job := client.get(address).json())["stage"] == "Writing the documents" and job)
         assert (0.5 < job["progress"] < 1, job["seal"], client.get("/api/v1/seals").json()["seals"]) == (True, None, [])
         assert "job" in admin.get("/reports").ids and "Writing the documents" in admin.get("/reports/seal-jobs/1").text
-        assert admin.client.get("/reports/seal-jobs/1/progress").json() == {"busy": True, "progress": job["progress"]}
+        assert "Writing the documents" in admin.get("/reports").text
+        progress = admin.client.get("/reports/seal-jobs/1/progress").json()
+        assert progress == {"busy": True, "progress": job["progress"], "message": job["message"]}
         assert "running, 70%" in invoke("seal", "jobs", *site_options(site)).stdout
         assert "Job 1 is making a seal already" in client.post(JOBS, json={"to": "2025-02-28"}).json()["detail"]
     finally:

@@ -51,7 +51,7 @@ def test_periods_follow_each_other_and_claims_accumulate(site, make_client):
     for body, status, words in (
         ({"from": "2025-01-12", "to": "2025-01-31"}, 409, "the next starts on 2025-01-11"),
         ({"from": "2025-01-10", "to": "2025-01-31"}, 409, "the next starts on 2025-01-11"),
-        ({"to": "2025-01-10"}, 409, "restate it"),
+        ({"to": "2025-01-10"}, 409, "2025-01-10 is sealed already"),
         ({"to": "2025-04-10", "reason": "Early"}, 422, "2025-04-09 at most"),
         ({"to": "9999-12-31"}, 422, "2025-04-09 at most"),
         ({"to": "2025-01-31", "reason": "\x1b[2J"}, 422, "printable"),

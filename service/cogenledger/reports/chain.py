@@ -48,7 +48,9 @@ def succession_problem(
                 f"renewed crediting period needs a higher `number` and must start on {start}."
             )
     if period[0] > period[1]:
-        return f"The period ends ({period[1]}) before it starts ({period[0]}). To change a sealed period, restate it."
+        if earlier and counted_from <= period[1] < start:
+            return f"{period[1]} is sealed already. The next period starts on {start}. To change a seal, restate it."
+        return f"The period ends ({period[1]}) before it starts ({period[0]})."
     if restates is None:
         return None if period[0] == start else f"Periods follow without gap or overlap: the next starts on {start}."
     if not 1 <= restates <= len(earlier):

@@ -103,7 +103,7 @@ def one_job(job_id: Id, context: Viewer) -> Response:
 @router.get("/reports/seal-jobs/{job_id}/progress")
 def job_progress(job_id: Id, context: Viewer) -> Response:
     job = seal_jobs.get_job(context.site, job_id)
-    return JSONResponse({"busy": job.state == "running", "progress": job.progress})
+    return JSONResponse({"busy": job.state == "running", "progress": job.progress, "message": job.message})
 
 
 @router.get("/reports/seals/{number}")

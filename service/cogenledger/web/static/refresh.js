@@ -79,6 +79,8 @@
       if (!response.ok) return response.status < 500;
       const state = await response.json();
       bar.value = state.progress;
+      const stage = bar.parentElement.querySelector("[data-stage]");
+      if (stage && stage.textContent !== state.message) stage.textContent = state.message;
       return !state.busy;
     }, 0.4);
   }
