@@ -24,6 +24,7 @@ from cogenledger.cli.options import (
 )
 from cogenledger.cli.signing_keys import send_notices
 from cogenledger.errors import UserError
+from cogenledger.formats import counted
 
 if TYPE_CHECKING:
     from cogenledger.jobs.site import Site
@@ -242,7 +243,9 @@ def check(
         print_json(checked)
     else:
         for each in checked.seals:
-            later = f" {each.later_readings:,} readings of its period came later." if each.later_readings else ""
+            later = (
+                f" {counted(each.later_readings, 'reading')} of its period came later." if each.later_readings else ""
+            )
             out.print(f"Seal {each.seal}: {'CHANGED' if each.problems else 'intact'}.{later}")
             print_problems(each.problems)
         out.print(
