@@ -27,7 +27,7 @@ def time_tally(client: Client, what: str, first: str, last: str, findings: int =
     ready, tally, unknown = map(statistics.median, zip(*rounds, strict=True))
     figure, baseline = f"{tally * 1000:.2f} ms, findings: {len(answer['findings'])}", f"/readyz {ready * 1000:.2f} ms"
     report(what, figure, baseline, tally / ready, most=5)
-    report("  the first request for a period", f"{unknown * 1000:.2f} ms", baseline, unknown / ready)
+    report("  the first request for a period", f"{unknown * 1000:.2f} ms", baseline, unknown / ready, most=5)
 
 
 def _polls() -> Iterator[tuple[Ints, Floats]]:

@@ -19,7 +19,7 @@ from cogenledger.store import ledger as stored
 from cogenledger.store.ledger_findings import replace_findings
 from cogenledger.store.records import by_meter, list_in_force
 
-#: Meter-years of hours that stay in memory, at about 0.2 MB each. The latest year always does.
+#: Meter-years of hours that stay in memory, at up to 0.2 MB each. The latest year always does.
 _REMEMBERED_METER_YEARS = 200
 
 
