@@ -113,6 +113,7 @@ def test_each_kind_of_record_is_stored_shown_and_withdrawn(site, operator):
     assert (file.content, file.headers["content-type"]) == (b"<b>bill</b>", "application/octet-stream")
     assert "needs a reason" in operator.post("/entries/2/withdrawal", reason=" ").text
     assert "no longer counts" in operator.post("/entries/2/withdrawal", reason="Wrong month").text
+    assert "Withdrawn" in operator.get("/meters/export").text
     assert (
         "planted" not in operator.get("/audit").ids + operator.get("/entries").ids + operator.get("/meters/export").ids
     )

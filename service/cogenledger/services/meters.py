@@ -18,7 +18,7 @@ from cogenledger.plant.calculated import CalculatedMeter
 from cogenledger.plant.meters import Meter, mean_unit
 from cogenledger.plant.model import Plant
 from cogenledger.store import dashboard, plants, rollups
-from cogenledger.store.records import Record, list_in_force
+from cogenledger.store.records import Record, list_in_force, list_records
 from cogenledger.store.rollups import Aggregate, MeterAggregate, Period
 
 
@@ -150,7 +150,7 @@ def suspect_meters(site: Site) -> set[str]:
 def meter_records(site: Site, name: str) -> list[Record]:
     """A meter's records, newest first, including withdrawn ones."""
     with site.engine.connect() as connection:
-        return list_in_force(connection, name)[::-1]
+        return list_records(connection, name)[::-1]
 
 
 def unmeasured(site: Site, name: str, start_us: int, end_us: int) -> list[Span]:
