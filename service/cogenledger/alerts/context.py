@@ -19,7 +19,7 @@ from cogenledger.store import plants, rollups
 from cogenledger.store.alerts import StoredAlert, current_alerts
 from cogenledger.store.collectors import CollectorState, list_collectors
 from cogenledger.store.ledger_findings import load_findings
-from cogenledger.store.records import Record, list_records
+from cogenledger.store.records import Record, list_in_force
 
 #: How far before the latest readings the rules that compare meters look.
 LOOK_BACK_DAYS = 400
@@ -112,8 +112,7 @@ class RuleContext:
     @cached_property
     def records(self) -> list[Record]:
         """The records that are in force, of the meters that are in the plant file."""
-        records = list_records(self.connection)
-        return [each for each in records if each.withdrawn_at is None and each.meter in self.plant.all_meters]
+        return [each for each in list_in_force(self.connection) if each.meter in self.plant.all_meters]
 
     @cached_property
     def findings(self) -> list[Finding]:

@@ -7,7 +7,7 @@ from cogenledger.jobs.clock import TOLERANCE_US
 from cogenledger.jobs.future_readings import AUTHOR, future_readings
 from cogenledger.metering.records import span_of
 from cogenledger.metering.time import SECOND_US, to_us
-from cogenledger.store.records import list_records
+from cogenledger.store.records import list_in_force
 
 _CURE = "Set up NTP. If readings were stored under a wrong time, see `cogenledger record wrong-clock`."
 
@@ -43,8 +43,8 @@ def readings_from_the_future(context: RuleContext) -> Iterator[AlertCause]:
             f"record {record.id}.",
             recorded_us=context.now_us,
         )
-        for record in list_records(context.connection, kind="wrong_clock")
-        if record.author == AUTHOR and record.withdrawn_at is None
+        for record in list_in_force(context.connection, kind="wrong_clock")
+        if record.author == AUTHOR
     ]
     if events:
         cure = "A clock was ahead when they were stored. If they are right after all, withdraw the record."
