@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from cogenledger.jobs.site import PlantVersion
 from cogenledger.jobs.year_summaries import StoredSummaries
+from cogenledger.metering.records import Records
 from cogenledger.metering.series import Series
 from cogenledger.metering.spans import Span
 from cogenledger.metering.time import day_end_us
@@ -20,7 +21,7 @@ from cogenledger.quality.years import summarise_year
 from cogenledger.reports.chain import sealed_periods
 from cogenledger.reports.stored_evidence import load_conflicts, load_seals
 from cogenledger.store import ledger_findings, rollups
-from cogenledger.store.records import Record, by_meter
+from cogenledger.store.records import Record
 
 
 class YearCalculation(NamedTuple):
@@ -46,15 +47,17 @@ class FindingsUpdater:
         as_of_us: int,
         marks: Sequence[Span],
         in_force_records: list[Record],
+        records: Mapping[str, Records],
         hours_in_memory: Callable[[date], Mapping[str, Series]],
         latest: YearCalculation | None,
     ) -> None:
         """`marks` are what has changed. `hours_in_memory` gives what the ledger has loaded of a year, by its first day.
 
+        `records` has the `in_force_records` by meter.
         The ledger's `latest` calculation may be used, and may be discarded afterwards.
         Only days that are over are checked, so the readings of today cost nothing here.
         """
-        plant, records = in_force.plant, by_meter(in_force_records)
+        plant = in_force.plant
         last = last_checked_day(plant, as_of_us)
         state, end_us = ledger_findings.FindingsState(last, CHECKS_VERSION), day_end_us(last, plant.zone)
         # An invoice or a supplied total that reaches past the checked days makes later readings count too.

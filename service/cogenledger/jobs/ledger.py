@@ -111,7 +111,7 @@ class LedgerUpdater:
             stored.save_year(connection, first, last, year, known.year if known else None)
             self._years[first] = _Remembered(series, year)
         self._findings.update(
-            connection, in_force, cutoff.as_of_us, written, in_force_records, self._hours_of_year, latest
+            connection, in_force, cutoff.as_of_us, written, in_force_records, records, self._hours_of_year, latest
         )
         if latest:
             latest.calculation.discard()
