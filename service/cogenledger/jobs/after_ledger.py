@@ -54,7 +54,7 @@ class _Ledger:
 @contextmanager
 def _locked_ledger(site: Site) -> Iterator[_Ledger | None]:
     """The ledger at one moment, or None while it is not that of the plant in force."""
-    with holding_for_snapshots(site.engine, Lock.AFTER_LEDGER, site.forecasting) as connection, connection.begin():
+    with site.forecasting, holding_for_snapshots(site.engine, Lock.AFTER_LEDGER) as connection, connection.begin():
         state, in_force = load_state(connection), site.follow(connection)
         if state and state.plant_version == in_force.version and in_force.plant.methodology:
             yield _Ledger(connection, in_force, state.cutoff.as_of_us)

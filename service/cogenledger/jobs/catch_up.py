@@ -21,7 +21,7 @@ _updaters: WeakKeyDictionary[Site, LedgerUpdater] = WeakKeyDictionary()
 
 def catch_up(site: Site, progress: Progress | None = None) -> None:
     """On return, everything that was committed before the call is in the figures."""
-    with holding_for_snapshots(site.engine, Lock.CATCH_UP, site.catching_up) as connection:
+    with site.catching_up, holding_for_snapshots(site.engine, Lock.CATCH_UP) as connection:
         now_us = site.now_us()
         with connection.begin():
             in_force = site.follow(connection)

@@ -47,7 +47,7 @@ def can_wait(site: Site, changed_from: datetime) -> bool:
 
 def update_performance(site: Site) -> None:
     """On return, the sums follow the plant, the records and the hours as they were before the call."""
-    with holding_for_snapshots(site.engine, Lock.PERFORMANCE, site.summing) as connection:
+    with site.summing, holding_for_snapshots(site.engine, Lock.PERFORMANCE) as connection:
         began = time.monotonic()
         with connection.begin():
             in_force, status = site.follow(connection), stored.load_status(connection)

@@ -74,6 +74,7 @@ class Site:
         #: Why the plant file on disk is not the one in force, after an edit that was refused.
         self.plant_error: str | None = None
         #: Where threads wait their turn to update the ledger, the performance sums, and the forecast and uncertainty.
+        #: Otherwise each would wait on a connection of the pool.
         self.catching_up, self.summing, self.forecasting = (threading.Lock() for _ in range(3))
         #: On the monotonic clock: when fresh figures were last asked for, and when the last update of the sums began.
         self.fresh_asked_at = self.summed_at = 0.0

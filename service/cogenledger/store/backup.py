@@ -21,7 +21,7 @@ from cogenledger.errors import ConflictError, NotFoundError, UserError
 from cogenledger.store import archive, audit
 from cogenledger.store.archive import Manifest, Reader
 from cogenledger.store.database import current_revision, revisions, upgrade
-from cogenledger.store.locks import Lock, hold_until_commit, holding
+from cogenledger.store.locks import Lock, hold_until_commit, holding_for_snapshots
 from cogenledger.store.packing import packing_state
 from cogenledger.store.sql import driver, run
 from cogenledger.store.tables import PLANT_VERSIONS, READING_BLOCKS
@@ -42,8 +42,8 @@ _NO_TIMEOUTS = "SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_s
 @contextmanager
 def turn(engine: Engine) -> Iterator[Connection]:
     """A connection for `back_up`. While it is open no other backup runs, and no chunk is compressed."""
-    with holding(engine, Lock.BACKUP) as connection:
-        yield connection.execution_options(isolation_level="REPEATABLE READ")
+    with holding_for_snapshots(engine, Lock.BACKUP) as connection:
+        yield connection
 
 
 def site_mark(connection: Connection) -> str:

@@ -1,6 +1,5 @@
 """Advisory locks: how the processes on one database take turns."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from enum import IntEnum
@@ -64,12 +63,9 @@ def holding(engine: Engine, lock: Lock) -> Iterator[Connection]:
 
 
 @contextmanager
-def holding_for_snapshots(engine: Engine, lock: Lock, queue: threading.Lock) -> Iterator[Connection]:
-    """`holding`, where each transaction sees one moment.
-
-    A process's threads wait their turn at `queue`, and not each on a connection of the pool.
-    """
-    with queue, holding(engine, lock) as connection:
+def holding_for_snapshots(engine: Engine, lock: Lock) -> Iterator[Connection]:
+    """`holding`, where each transaction sees one moment."""
+    with holding(engine, lock) as connection:
         yield connection.execution_options(isolation_level="REPEATABLE READ")
 
 
